@@ -1,0 +1,1 @@
+"""The base station: a plain core in a thin FastAPI shell."""

@@ -1,0 +1,1 @@
+"""The BS halves of the built-in feedback schemes."""

@@ -1,0 +1,1 @@
+"""The mobile station: a plain core in a thin httpx shell."""

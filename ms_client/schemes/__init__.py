@@ -1,0 +1,1 @@
+"""The MS halves of the built-in feedback schemes."""

@@ -1,0 +1,1 @@
+"""What both ends know: pilots, aligning, covariances, Kalman steps, quantisers and messages."""

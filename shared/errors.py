@@ -1,0 +1,21 @@
+"""Errors that are somebody's mistake or bad luck. Anything else is a fault of ours, and crashes."""
+
+
+class PathalignError(Exception):
+    """Base of every error whose message is meant for the user."""
+
+
+class InputError(PathalignError, ValueError):
+    """A scenario, file or argument is not allowed. The command line exits with 2."""
+
+
+class RunError(PathalignError):
+    """A run could not start or finish. The command line exits with 1."""
+
+
+class DecodeError(PathalignError, ValueError):
+    """A peer sent bits that are not a valid message."""
+
+
+class OutOfStep(PathalignError):
+    """An MS half no longer mirrors the BS, and needs a new set-up."""
