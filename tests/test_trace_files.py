@@ -272,6 +272,14 @@ def test_a_flipped_bit_fails_the_checksum(path, container):
         load_trace(path, "plain", M)
 
 
+def test_a_damaged_hdf5_number_type_is_refused(path):
+    content = save(path, "v7.3", arrays_for("plain")).read_bytes()
+    exponent_bias = b"\x34\x0b\x00\x34\xff\x03"
+    path.write_bytes(content.replace(exponent_bias, exponent_bias[:-1] + b"\x07", 1))
+    with refused("damaged.*number type"):
+        load_trace(path, "plain", M)
+
+
 def test_a_huge_array_is_refused_from_its_header(path):
     shape, header = (10**9, M, P), io.BytesIO()
     np.lib.format.write_array_header_1_0(header, {"descr": "<c16", "fortran_order": False, "shape": shape})

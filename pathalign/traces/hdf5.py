@@ -62,6 +62,7 @@ def _entry(dataset: Any, name: str, matlab: bool) -> Entry:
             kind = f"a MATLAB {stated}"
 
     def fetch() -> Array:
+        _check_number_type(dataset, name)
         values = np.asarray(dataset[()])
         if paired:
             parts, values = values, np.empty(values.shape, np.result_type(dtype[0], dtype[1], np.complex64))
@@ -69,3 +70,14 @@ def _entry(dataset: Any, name: str, matlab: bool) -> Entry:
         return values.T if matlab else values
 
     return Entry(name, shape[::-1] if matlab else shape, kind, fetch, matlab)
+
+
+def _check_number_type(dataset: Any, name: str) -> None:
+    """A damaged float type makes h5py rescale the values, or write past the end of its buffer."""
+    from h5py import h5t
+
+    stored = dataset.id.get_type()
+    compound = stored.get_class() == h5t.COMPOUND
+    parts = [stored.get_member_type(i) for i in range(stored.get_nmembers())] if compound else [stored]
+    if any(part.get_class() == h5t.FLOAT and part != h5t.py_create(part.dtype) for part in parts):
+        raise ValueError(f"{name} has no standard number type")
