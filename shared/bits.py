@@ -108,9 +108,7 @@ class BitReader:
             raise DecodeError(f"{name} is {value}, allowed: {low} to {top}")
         return value
 
-    def uints(
-        self, count: int, width: int, name: str = "a field", low: int = 0, high: int | None = None
-    ) -> list[int]:
+    def uints(self, count: int, width: int, name: str = "a field", low: int = 0, high: int | None = None) -> list[int]:
         return [self.uint(width, name, low, high) for _ in range(count)]
 
     def float32(self, name: str, low: float, high: float) -> float:
@@ -120,6 +118,13 @@ class BitReader:
         if not low <= value <= high:
             raise DecodeError(f"{name} is {value}, allowed: {low:g} to {high:g}")
         return value
+
+    def take(self, length: int, name: str) -> Bits:
+        """The next `length` bits as they are."""
+        if length > self.remaining:
+            raise DecodeError(f"message ends after {len(self._bits)} bits, inside {name}")
+        self._at += length
+        return np.frombuffer(self._bits[self._at - length : self._at].unpack(), np.uint8).reshape(1, length)
 
     def end(self) -> None:
         if self.remaining:

@@ -90,9 +90,7 @@ class EType2:
                 f"allowed at {ports} ports: 1 to {last}"
             )
         if combination > 6 and r == 2:
-            raise InputError(
-                f"eType II combination {combination} needs 1 precoder per subband, allowed with 2: 1 to 6"
-            )
+            raise InputError(f"eType II combination {combination} needs 1 precoder per subband, allowed with 2: 1 to 6")
 
     @cached_property
     def edges(self) -> Array:
@@ -206,9 +204,7 @@ class EType2:
         strongest, tap = cells[position]
         if tap:
             marked = sum(f == 0 for _, f in cells)
-            raise DecodeError(
-                f"strongest coefficient i1,8 is {position}, but tap 0 has {marked} coefficients"
-            )
+            raise DecodeError(f"strongest coefficient i1,8 is {position}, but tap 0 has {marked} coefficients")
         values.insert(position, (len(AMPLITUDES) - 1, 0))
         coefficients = tuple(sorted(cell + value for cell, value in zip(cells, values, strict=True)))
         beams = subset_at(beam_set, self.num_beams, self.shape.ports // 2)

@@ -1,0 +1,90 @@
+"""The report of `smart-innovation`: the MS's estimate minus the BS's prediction, trellis-quantised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared import trellis
+from shared.arrays import Array
+from shared.bits import BitReader, Bits, BitWriter, expect_length
+from shared.canonical import scatter
+from shared.kalman import Measurement
+from shared.mirror import Mirror
+from shared.settings import MAX_REPORT_BITS, MIN_REPORT_BITS
+
+_SCALE = 1 << 12
+
+
+@dataclass(frozen=True)
+class Innovation:
+    report_bits: int
+    #: (gain, distortion) of the quantiser at 1, 2, ... bits a value, in units of 1 / _SCALE.
+    performance: tuple[tuple[int, int], ...]
+
+    @classmethod
+    def measured(cls, report_bits: int) -> "Innovation":
+        rates = range(1, trellis.top_rate(report_bits) + 1)
+        figures = np.rint(_SCALE * np.array([trellis.performance(report_bits, rate) for rate in rates]))
+        return cls(report_bits, tuple((int(gain), int(distortion)) for gain, distortion in figures))
+
+    def write(self, out: BitWriter) -> None:
+        out.uint(self.report_bits, 16)
+        for gain, distortion in self.performance:
+            out.uint(gain, 13)
+            out.uint(distortion, 12)
+
+    @classmethod
+    def read(cls, source: BitReader) -> "Innovation":
+        size = source.uint(16, "the bits of a report", MIN_REPORT_BITS, MAX_REPORT_BITS)
+        figures = [
+            (source.uint(13, "a gain", low=1), source.uint(12, "a distortion", low=1))
+            for _ in range(trellis.top_rate(size))
+        ]
+        return cls(size, tuple(figures))
+
+    def layout(self, mirror: Mirror) -> "InnovationLayout":
+        return InnovationLayout(self, mirror)
+
+
+def allocate(variances: Array, distortions: Array, budget: int) -> Array:
+    """Bits for each value, given out one at a time where each lowers the error most."""
+    steps = np.minimum.accumulate(-np.diff(distortions, prepend=1.0))
+    # Taps at one angle have equal variances. The tilt settles those ties alike at both ends.
+    worth = np.outer(variances * (1 + 1e-6 * scatter(len(variances))), steps)
+    chosen = np.argsort(-worth, axis=None, kind="stable")[:budget]
+    return np.bincount(chosen // len(steps), minlength=len(variances))
+
+
+class InnovationLayout:
+    per_tap = False
+
+    def __init__(self, coder: Innovation, mirror: Mirror) -> None:
+        model = mirror.model
+        gains, distortions = np.array(coder.performance).T / _SCALE
+        gap = (mirror.bs.covariance.diagonal() - mirror.ms.covariance.diagonal()).real[: model.modes]
+        variances = np.maximum(gap, 1e-11 * model.powers.max())
+        # A model with few modes cannot use a large budget. The report is then shorter, and costs less.
+        room = model.modes * len(gains)
+        self.size = min(coder.report_bits, room)
+        usable = distortions[: trellis.top_rate(self.size)]
+        self.size = min(self.size, model.modes * len(usable))
+        rates = allocate(variances, usable, self.size)
+        self.fingerprint = rates.astype("<i2")
+
+        chosen = np.flatnonzero(rates)
+        self._chosen = chosen[np.argsort(-rates[chosen], kind="stable")]
+        self._rates, self._variances = rates[self._chosen], variances[self._chosen]
+        self._modes = model.modes
+        self._gains, self._distortions = gains[self._rates - 1], distortions[self._rates - 1]
+
+    def encode(self, estimate: Array, prediction: Array) -> Bits:
+        innovation = (estimate - prediction)[:, self._chosen] / np.sqrt(self._variances)
+        return trellis.encode(innovation, self._variances / self._variances.max(), self._rates)
+
+    def decode(self, report: Bits, prediction: Array) -> Measurement:
+        expect_length(report, self.size, "report")
+        innovation = trellis.decode(report, self._rates) * np.sqrt(self._variances) / self._gains
+        rows = np.zeros((len(self._chosen), self._modes), complex)
+        rows[np.arange(len(rows)), self._chosen] = 1
+        noise = self._variances * self._distortions / (1 - self._distortions)
+        return Measurement(rows, np.diag(noise), prediction[:, self._chosen] + innovation)

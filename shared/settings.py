@@ -1,0 +1,64 @@
+"""The `[feedback]` table of a scenario, which the BS half of a scheme reads."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+from shared.errors import InputError
+from shared.pilots import PRB_TONES
+
+#: The range of `budget_bits` times `period_slots`.
+MIN_REPORT_BITS, MAX_REPORT_BITS = 8, 16384
+_WIDTHS = "1 to 16, or 32 for float32"
+#: Names read the same in any letter case.
+Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+class Table(BaseModel):
+    """One table of a scenario file: no unknown keys, no NaN, no silent change of type."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class NrSettings(Table):
+    #: [N1, N2]. Left out: the longest standard shape with this many ports.
+    shape: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
+    #: Left out: the smallest size the standard offers. 0 is a wideband Type I report.
+    subband_prbs: Annotated[int, Field(ge=0, le=32)] | None = None
+    mode: Annotated[int, Field(ge=1, le=2)] = 1
+    combination: Annotated[int, Field(ge=1, le=8)] = 6
+    precoders_per_subband: Annotated[int, Field(ge=1, le=2)] = 1
+
+
+class Feedback(Table):
+    scheme: Annotated[str, Word, Field(max_length=64)] = "dumb-dft"
+    scalars_per_tap: Annotated[int, Field(ge=1, le=2048)] = 1
+    bits: Annotated[int, Field(description=_WIDTHS)] = 4
+    budget_bits: Annotated[int, Field(ge=1, le=4096)] = 56
+    period_slots: Annotated[int, Field(ge=1, le=1000)] = 1
+    covariance: Annotated[Literal["full", "block"], Word] = "full"
+    nr: NrSettings = NrSettings()
+    #: Free for schemes that come from an entry point.
+    options: dict[str, Any] = {}
+
+    @field_validator("bits")
+    @classmethod
+    def _known_width(cls, bits: int) -> int:
+        if not (1 <= bits <= 16 or bits == 32):
+            raise ValueError(f"allowed: {_WIDTHS}")
+        return bits
+
+
+def report_budget(feedback: Feedback, antennas: int, tones: int) -> int:
+    """The bits of one report, for a scheme that works to a budget."""
+    size = feedback.budget_bits * feedback.period_slots
+    if not MIN_REPORT_BITS <= size <= MAX_REPORT_BITS:
+        raise InputError(f"budget_bits times period_slots is {size}; allowed: {MIN_REPORT_BITS} to {MAX_REPORT_BITS}")
+    return size
+
+
+def whole_prbs(feedback: Feedback, antennas: int, tones: int) -> int:
+    """The blocks of 12 tones in the band, for a scheme that needs one at least."""
+    if tones < PRB_TONES:
+        raise InputError(f"scheme {feedback.scheme} needs cell.tones of at least {PRB_TONES}")
+    return tones // PRB_TONES
