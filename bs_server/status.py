@@ -1,0 +1,71 @@
+"""The state of a running cell, for the live page and for Prometheus."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from pydantic import BaseModel, Field
+
+MsState = Literal["not connected", "waiting", "setting up", "tracking", "stalled", "left", "done"]
+
+
+class MsStatus(BaseModel):
+    id: int
+    scheme: str
+    state: MsState
+    nmse_db: float | None = Field(description="Over the last 50 slots, as are the prediction and the rates.")
+    predicted_nmse_db: float | None
+    ul_bits_per_s: float = Field(description="Per second of radio time, set-up included.")
+    dl_bits_per_s: float
+    ul_bits: int = Field(description="Since slot 0, as are the losses.")
+    dl_bits: int
+    ul_lost: int
+    dl_lost: int
+    missed: int
+
+
+class Status(BaseModel):
+    state: Literal["waiting", "running", "done"]
+    slot: int
+    slots: int
+    delta: int
+    broadcast_bits: int
+    history: list[tuple[int, float | None, float | None]] = Field(
+        description="(slot, measured NMSE, predicted NMSE) of the cell in dB, at up to 300 slots."
+    )
+    ms: list[MsStatus]
+
+
+class _Snapshot:
+    def __init__(self, status: Status, http_bytes: dict[str, int]) -> None:
+        self._status, self._http_bytes = status, http_bytes
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status
+        yield GaugeMetricFamily("pathalign_slot", "Slots closed", status.slot)
+        yield GaugeMetricFamily("pathalign_slots", "Slots in the run", status.slots)
+        yield GaugeMetricFamily("pathalign_delta", "Pilot shift of the open slot", status.delta)
+        yield CounterMetricFamily("pathalign_broadcast_bits", "The cell's broadcast bits", status.broadcast_bits)
+        http = CounterMetricFamily("pathalign_http_bytes", "Emulation traffic of the MSs", labels=["direction"])
+        for direction, count in self._http_bytes.items():
+            http.add_metric([direction], count)
+        state = GaugeMetricFamily("pathalign_ms_state", "1 for the state of an MS", labels=["ms", "state"])
+        nmse = GaugeMetricFamily("pathalign_nmse_db", "NMSE over the last 50 slots", labels=["ms", "kind"])
+        bits = CounterMetricFamily("pathalign_bits", "Signalling bits spent", labels=["ms", "direction"])
+        losses = CounterMetricFamily("pathalign_losses", "Messages that did not arrive", labels=["ms", "cause"])
+        for ms in status.ms:
+            name = str(ms.id)
+            state.add_metric([name, ms.state], 1)
+            for kind, value in (("measured", ms.nmse_db), ("predicted", ms.predicted_nmse_db)):
+                if value is not None:
+                    nmse.add_metric([name, kind], value)
+            for direction, count in (("ul", ms.ul_bits), ("dl", ms.dl_bits)):
+                bits.add_metric([name, direction], count)
+            for cause, count in (("ul", ms.ul_lost), ("dl", ms.dl_lost), ("deadline", ms.missed)):
+                losses.add_metric([name, cause], count)
+        yield from (http, state, nmse, bits, losses)
+
+
+def metrics_text(status: Status, http_bytes: dict[str, int]) -> bytes:
+    return generate_latest(_Snapshot(status, http_bytes))
