@@ -1,1 +1,56 @@
-"""The lab."""
+"""pathalign: CSI feedback in FDD massive MIMO, with every bit counted.
+
+The names in `__all__` are the public Python interface. They load on first use, so that the command line can
+set the BLAS threads before NumPy starts, and an MS process does not import the BS.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pathalign.api import replay, run
+    from pathalign.result import Result
+    from pathalign.scenario.loading import load_scenario
+    from pathalign.scenario.schema import Scenario
+    from pathalign.studies.frontier import frontier
+    from pathalign.studies.paper import paper
+    from pathalign.studies.sweep import sweep
+    from shared.errors import InputError, PathalignError, RunError
+
+__all__ = [
+    "InputError",
+    "PathalignError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "frontier",
+    "load_scenario",
+    "paper",
+    "replay",
+    "run",
+    "sweep",
+]
+
+_HOMES = {
+    "pathalign.api": ("run", "replay"),
+    "pathalign.result": ("Result",),
+    "pathalign.scenario.loading": ("load_scenario",),
+    "pathalign.scenario.schema": ("Scenario",),
+    "pathalign.studies.frontier": ("frontier",),
+    "pathalign.studies.paper": ("paper",),
+    "pathalign.studies.sweep": ("sweep",),
+    "shared.errors": ("InputError", "PathalignError", "RunError"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pathalign")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'pathalign' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

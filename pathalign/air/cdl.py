@@ -70,9 +70,7 @@ class Cdl:
         drawn_deg = 360.0 * rng.random()
         self.heading_deg = drawn_deg if heading_deg is None else heading_deg
 
-    def link(
-        self, rng: np.random.Generator, carrier_ratio: float = 1.0, drift_deg_per_s: float = 0.0
-    ) -> "CdlLink":
+    def link(self, rng: np.random.Generator, carrier_ratio: float = 1.0, drift_deg_per_s: float = 0.0) -> "CdlLink":
         """Give the rays phases of their own, the line of sight too, on carrier_ratio × the DL carrier."""
         _check_finite(carrier_ratio=carrier_ratio, drift_deg_per_s=drift_deg_per_s)
         if carrier_ratio <= 0:

@@ -27,9 +27,7 @@ def open_hdf5(file: BinaryIO, matlab: bool, stack: ExitStack) -> Folder:
     try:
         import h5py
     except ImportError as error:
-        raise InputError(
-            'HDF5 and v7.3 .mat files need h5py: run `pip install ".[traces]"` in the clone'
-        ) from error
+        raise InputError('HDF5 and v7.3 .mat files need h5py: run `pip install ".[traces]"` in the clone') from error
 
     def folder(group: Any, prefix: str) -> Folder:
         def item(key: str) -> Entry | Folder:

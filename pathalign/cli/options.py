@@ -1,0 +1,53 @@
+"""The arguments that several commands share."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from pathalign.scenario.schema import Scenario
+
+
+def finite(value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise typer.BadParameter(f"{value} is not a finite number")
+    return value
+
+
+ScenarioFile = Annotated[
+    str | None,
+    typer.Argument(metavar="[SCENARIO]", help="A TOML file, or the name of an example. Left out: the paper's."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in feedback.scheme=smart."),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Left out: a new folder in ./results.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Pace = Annotated[
+    float | None,
+    typer.Option(min=0.01, callback=finite, metavar="RATE", help="At most this many slots a second."),
+]
+Stay = Annotated[bool, typer.Option("--stay", help="Keep the live view up after the run, until Ctrl-C.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")]
+Token = Annotated[str | None, typer.Option(envvar="PATHALIGN_JOIN_TOKEN", help="The secret that an MS needs to join.")]
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Holds the join token. The BS makes it if it is missing.")
+]
+Jobs = Annotated[int | None, typer.Option(min=1, max=1024, help="Local processes. Left out: one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
+
+
+def scenario_from(file: str | None, settings: list[str] | None) -> "Scenario":
+    from pathalign.scenario.loading import load_scenario
+    from pathalign.scenario.overrides import parse_settings
+
+    return load_scenario(file, parse_settings(settings or []))
+
+
+def folder_from(out: Path | None, kind: str) -> Path:
+    from pathalign.folder import new_folder_name
+
+    return new_folder_name(kind) if out is None else out

@@ -1,0 +1,115 @@
+"""`sweep`, `paper` and `frontier`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pathalign.cli import options
+from pathalign.cli.output import print_json, print_tables, printable
+from pathalign.scenario.overrides import parse_settings, parse_values, split_setting
+from shared.errors import InputError
+
+Runs = Annotated[int | None, typer.Option(min=1, help="For each point. Left out: the scenario's, if more than 1.")]
+
+
+@contextmanager
+def _study_folder(out: Path | None, kind: str, as_json: bool) -> Iterator[Path]:
+    folder = options.folder_from(out, kind)
+    try:
+        yield folder
+    except KeyboardInterrupt:
+        print(printable(f"Stopped. Run the same command with --out {folder} to resume."), file=sys.stderr)
+        raise
+    print(printable(f"\nReport: {folder / 'report.html'}"), file=sys.stderr if as_json else sys.stdout)
+
+
+def sweep(
+    vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,...", help="Give it again for a grid.")],
+    scenario: options.ScenarioFile = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    runs: Runs = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """A grid of runs, to CSV and plots. On the same --out, it resumes."""
+    from pathalign.studies.sweep import run_sweep
+    from pathalign.studies.sweep_page import sweep_table
+
+    grid: dict[str, list[Any]] = {}
+    for key, values in (split_setting(text, "--vary") for text in vary):
+        if key in grid:
+            raise InputError(f"--vary names {key} twice; allowed: once, with all its values")
+        grid[key] = parse_values(values)
+    with _study_folder(out, "sweep", as_json) as folder:
+        done = run_sweep(scenario, parse_settings(settings or []), grid, folder, runs, jobs, scheduler, True)
+        if as_json:
+            print_json(done.rows)
+        else:
+            print_tables([sweep_table(done.points, done.summaries)])
+
+
+def paper(
+    settings: options.Settings = None,
+    out: options.Out = None,
+    runs: Annotated[int | None, typer.Option(min=2, help="For each case. Left out: 16.")] = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Every numerical result of the paper, with a verdict on each claim."""
+    from pathalign.studies import paper as study
+
+    with _study_folder(out, "paper", as_json) as folder:
+        overrides = parse_settings(settings or [])
+        claims = study.paper(overrides, out=folder, runs=runs, jobs=jobs, scheduler=scheduler, progress=True)
+        if as_json:
+            print_json(claims)
+        else:
+            print_tables([study.claims_table(claims)])
+
+
+def frontier(
+    scenario: options.ScenarioFile = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    target_nmse_db: Annotated[
+        float | None, typer.Option(callback=options.finite, help="Name the cheapest configuration that reaches this.")
+    ] = None,
+    schemes: Annotated[str | None, typer.Option(metavar="A,B,...", help="Left out: all.")] = None,
+    budgets: Annotated[str | None, typer.Option(metavar="A,B,...", help="UL bits a slot. Left out: 14 to 224.")] = None,
+    setup_slots: Annotated[int | None, typer.Option(min=1, help="Spread set-up bits over this many slots.")] = None,
+    runs: Runs = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Accuracy against all bits spent, for every scheme."""
+    from pathalign.studies import frontier as study
+    from pathalign.studies.frontier_page import frontier_table, target_line
+
+    with _study_folder(out, "frontier", as_json) as folder:
+        report = study.frontier(
+            scenario,
+            parse_settings(settings or []),
+            out=folder,
+            target_nmse_db=target_nmse_db,
+            schemes=None if schemes is None else schemes.split(","),
+            budgets=study.DEFAULT_BUDGETS if budgets is None else parse_values(budgets),
+            setup_slots=setup_slots,
+            runs=runs,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=True,
+        )
+        if as_json:
+            print_json(report)
+            return
+        print_tables([frontier_table(report["points"], brief=True)])
+        if target_nmse_db is not None:
+            print(f"\n{target_line(report)}")

@@ -1,0 +1,81 @@
+"""The look of every plot, and saving it as PNG and PDF."""
+
+import base64
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import cycle, islice
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from pathalign.folder import make_folder, writing
+
+#: Okabe and Ito's colour-blind-safe set, less its yellow. Markers and dashes tell series apart in grey too.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<")
+NMSE_LABEL, SE_LABEL = "NMSE (dB)", "Sum SE (bit/s/Hz)"
+_STYLE: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "grid.color": "#e4e4e4",
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,
+    # Labels hold users' text, in which $ is only a dollar sign.
+    "text.parse_math": False,
+    "axes.formatter.use_mathtext": False,
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    png_base64: str
+
+
+def colours(count: int) -> list[str]:
+    return list(islice(cycle(COLOURS), count))
+
+
+def style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+class Gallery:
+    """The plots of one page, saved in the folder's `plots`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder / "plots"
+        self.plots: dict[str, Plot] = {}
+        make_folder(self._folder)
+
+    @contextmanager
+    def figure(self, name: str, caption: str, width: float = 8.5, height: float = 3.8) -> Iterator[Figure]:
+        with matplotlib.rc_context(_STYLE):
+            figure = Figure(figsize=(width, height), layout="constrained")
+            yield figure
+            png = self._folder / f"{name}.png"
+            with writing(png):
+                figure.savefig(png, dpi=130)
+                figure.set_layout_engine("none")
+                figure.savefig(self._folder / f"{name}.pdf", metadata={"CreationDate": None})
+                self.plots[name] = Plot(name, caption, base64.b64encode(png.read_bytes()).decode())
+
+
+def legend_below(figure: Figure, columns: int) -> None:
+    """One legend for all the panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)

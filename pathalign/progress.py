@@ -1,0 +1,63 @@
+"""Progress and notices. The Python interface is silent unless asked; the command line uses standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class Progress:
+    """Shows nothing."""
+
+    def start(self, what: str, total: int) -> None: ...
+
+    def advance(self, count: int) -> None: ...
+
+    def say(self, text: str) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+class _Bar(Progress):
+    def __init__(self, bar: Any) -> None:
+        self._bar, self._task = bar, None
+
+    def start(self, what: str, total: int) -> None:
+        if self._task is not None:
+            self._bar.remove_task(self._task)
+        self._task = self._bar.add_task(what, total=total)
+        self._what, self._total, self._done = what, total, 0
+
+    def advance(self, count: int) -> None:
+        self._bar.advance(self._task, count)
+        before, self._done = self._done, self._done + count
+        # A log has no bar, so it gets a line for each fifth of the work.
+        if not self._bar.console.is_terminal and 5 * self._done // self._total > 5 * before // self._total:
+            self.say(f"{self._what}: {self._done}/{self._total}")
+
+    def say(self, text: str) -> None:
+        self._bar.console.print(text, markup=False, highlight=False, soft_wrap=True)
+
+    def stop(self) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+
+@contextmanager
+def shown(progress: bool) -> Iterator[Progress]:
+    if not progress:
+        yield Progress()
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (*bars.Progress.get_default_columns()[:2], bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
+    with bars.Progress(
+        *columns,
+        console=console,
+        transient=True,
+        refresh_per_second=5,
+        disable=not console.is_terminal,
+        redirect_stdout=False,
+    ) as bar:
+        yield _Bar(bar)

@@ -1,0 +1,136 @@
+"""The rules of a scenario that span several keys. Each refusal names the key and what is allowed."""
+
+import math
+
+from pathalign.scenario.rings import JAKES_LIMIT, ring_statistics
+from pathalign.scenario.schema import Ms, Scenario
+from pathalign.schemes import find_scheme
+from shared.aligning import allowed_deltas, candidate_deltas
+from shared.errors import InputError
+from shared.statistics import MAX_MODES
+
+MAX_MS_SLOTS = 10_000_000
+#: About 4 GB of covariances.
+MAX_COVARIANCE_VALUES = 250_000_000
+FEWEST_SOUNDINGS = 8
+
+_OWN_KEYS = {
+    "taps": {"aods_deg", "spread_deg", "powers_db", "rho", "doppler_hz", "drift_deg_per_s"},
+    "cdl": {"delay_spread_s", "aod_offset_deg", "doppler_hz", "drift_deg_per_s"},
+    "trace": {"layout", "trace_index"},
+}
+
+
+def check(scenario: Scenario) -> None:
+    cell, link = scenario.cell, scenario.link
+    if cell.antennas > cell.tones:
+        raise InputError(f"cell.antennas is {cell.antennas}; allowed: 1 to cell.tones = {cell.tones}")
+    if scenario.warmup_slots >= scenario.slots:
+        raise InputError(f"warmup is {scenario.warmup}; allowed: 0 to slots - 1 = {scenario.slots - 1}")
+    if not scenario.mobiles:
+        raise InputError("ms: the scenario has no MS; add an [[ms]] table or set population.count")
+    if scenario.slots * len(scenario.mobiles) > MAX_MS_SLOTS:
+        raise InputError(
+            f"slots is {scenario.slots}; allowed with {len(scenario.mobiles)} MSs: "
+            f"up to {MAX_MS_SLOTS // len(scenario.mobiles)}"
+        )
+    worst = max((loss for loss in (link.ul_loss, link.dl_loss) if loss < 1), default=0.0)
+    if link.burst_slots is not None and link.burst_slots < worst / (1 - worst):
+        raise InputError(
+            f"link.burst_slots is {link.burst_slots:g}; allowed at a loss of {worst:g}: {worst / (1 - worst):g} or more"
+        )
+    values = 0.0
+    for k, ms in enumerate(scenario.mobiles):
+        _check_ms(scenario, ms, f"ms[{k}]")
+        if ms.taps is not None:
+            values += _check_rings(scenario, ms, f"ms[{k}]") ** 2
+    if values > MAX_COVARIANCE_VALUES:
+        raise InputError(
+            f"cell.antennas and ms: the filters would hold {values:.2g} covariance values; "
+            f"allowed: up to {MAX_COVARIANCE_VALUES:.2g}"
+        )
+    spreads = {k: max(ms.taps) + 1 for k, ms in enumerate(scenario.mobiles) if ms.taps}
+    cell_deltas(scenario, spreads or {0: 1})
+
+
+def cell_deltas(scenario: Scenario, spreads: dict[int, int]) -> list[int]:
+    """The cell's Δ values, given the delay spread ν of each MS: as listed, or Corollary 1.2's set."""
+    cell = scenario.cell
+    k, spread = max(spreads.items(), key=lambda item: item[1])
+    allowed = allowed_deltas(cell.antennas, cell.tones, spread)
+    if not allowed:
+        raise InputError(
+            f"ms[{k}] has taps up to {spread - 1}, which no Δ can align; "
+            f"allowed: taps up to cell.tones - cell.antennas = {cell.tones - cell.antennas}"
+        )
+    for delta in cell.deltas or []:
+        if delta not in allowed:
+            raise InputError(
+                f"cell.deltas holds {delta}; allowed: {ranges(allowed)} "
+                f"(MΔ = N or (M - 1)Δ + ν <= N, with M = {cell.antennas}, N = {cell.tones}, ν = {spread})"
+            )
+    return cell.deltas or candidate_deltas(allowed)
+
+
+def ranges(values: list[int]) -> str:
+    starts = [v for i, v in enumerate(values) if i == 0 or values[i - 1] != v - 1]
+    ends = [v for i, v in enumerate(values) if i + 1 == len(values) or values[i + 1] != v + 1]
+    return ", ".join(str(a) if a == b else f"{a} to {b}" for a, b in zip(starts, ends, strict=True))
+
+
+def _check_ms(scenario: Scenario, ms: Ms, name: str) -> None:
+    kinds = [kind for kind in _OWN_KEYS if getattr(ms, kind) is not None]
+    if len(kinds) != 1:
+        raise InputError(f"{name} has {' and '.join(kinds) or 'no channel'}; allowed: one of taps, cdl and trace")
+    foreign = ms.model_fields_set & (set.union(*_OWN_KEYS.values()) - _OWN_KEYS[kinds[0]])
+    if foreign:
+        raise InputError(
+            f"{name}.{min(foreign)} does not go with {kinds[0]}; "
+            f"allowed there: {', '.join(sorted(_OWN_KEYS[kinds[0]]))}"
+        )
+    if scenario.cell.statistics == "known" and ms.taps is None:
+        raise InputError(f'cell.statistics is "known", but {name} has a {kinds[0]} channel; allowed: auto, sounded')
+    if ms.join_slot >= scenario.slots:
+        raise InputError(f"{name}.join_slot is {ms.join_slot}; allowed: 0 to slots - 1 = {scenario.slots - 1}")
+    if ms.leave_slot is not None and ms.leave_slot <= ms.join_slot:
+        raise InputError(f"{name}.leave_slot is {ms.leave_slot}; allowed: more than join_slot = {ms.join_slot}")
+    feedback, cell = scenario.feedback_of(ms), scenario.cell
+    try:
+        scheme = find_scheme(feedback.scheme)
+        if scheme.check is not None:
+            scheme.check(feedback, cell.antennas, cell.tones)
+    except InputError as error:
+        joint = "." if str(error).startswith(tuple(type(feedback).model_fields)) else ": "
+        raise InputError(f"{'' if ms.feedback is None else name + '.'}feedback{joint}{error}") from None
+    most = scenario.train_slots_of(ms) // FEWEST_SOUNDINGS
+    if scenario.statistics_of(ms) == "sounded" and scenario.sounding.period_slots > most:
+        raise InputError(
+            f"sounding.period_slots is {scenario.sounding.period_slots}; "
+            f"allowed: up to train_slots / {FEWEST_SOUNDINGS} = {most}"
+        )
+
+
+def _check_rings(scenario: Scenario, ms: Ms, name: str) -> float:
+    """Gives about how many modes the MS's filter holds."""
+    taps, cell = ms.taps or [], scenario.cell
+    for key in ("aods_deg", "powers_db", "spread_deg"):
+        count = len(getattr(ms, key) or [])
+        if count != len(taps) and count not in {"aods_deg": (), "powers_db": (0,), "spread_deg": (0, 1)}[key]:
+            raise InputError(f"{name}.{key} has {count} values; allowed: {len(taps)}, one for each of {name}.taps")
+    for tap in taps:
+        if not 0 <= tap < cell.tones:
+            raise InputError(f"{name}.taps holds {tap}; allowed: 0 to cell.tones - 1 = {cell.tones - 1}")
+        if taps.count(tap) > 1:
+            raise InputError(f"{name}.taps holds {tap} twice; allowed: each delay once")
+    if ms.rho is not None and ms.doppler_hz is not None:
+        raise InputError(f"{name} has rho and doppler_hz; allowed: one of them")
+    fastest = JAKES_LIMIT / (2 * math.pi * cell.slot_s)
+    if (ms.doppler_hz or 0) > fastest:
+        raise InputError(f"{name}.doppler_hz is {ms.doppler_hz:g}; allowed: 0 to {fastest:.0f}, where ρ reaches 0")
+    modes = ring_statistics(scenario, ms).mode_estimate()
+    if modes > MAX_MODES:
+        raise InputError(
+            f"{name}.taps and spread_deg need about {modes:.0f} modes with cell.antennas = {cell.antennas}; "
+            f"allowed: up to {MAX_MODES}"
+        )
+    return modes
