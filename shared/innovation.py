@@ -8,9 +8,10 @@ from shared import trellis
 from shared.arrays import Array
 from shared.bits import BitReader, Bits, BitWriter, expect_length
 from shared.canonical import scatter
+from shared.errors import DecodeError
 from shared.kalman import Measurement
 from shared.mirror import Mirror
-from shared.settings import MAX_REPORT_BITS, MIN_REPORT_BITS
+from shared.settings import MAX_REPORT_BITS
 
 _SCALE = 1 << 12
 
@@ -22,7 +23,9 @@ class Innovation:
     performance: tuple[tuple[int, int], ...]
 
     @classmethod
-    def measured(cls, report_bits: int) -> "Innovation":
+    def measured(cls, budget: int, modes: int) -> "Innovation":
+        """A model with few modes cannot use a large budget. Its reports are shorter, and cost less."""
+        report_bits = next(size for size in range(budget, 0, -1) if size <= modes * trellis.top_rate(size))
         rates = range(1, trellis.top_rate(report_bits) + 1)
         figures = np.rint(_SCALE * np.array([trellis.performance(report_bits, rate) for rate in rates]))
         return cls(report_bits, tuple((int(gain), int(distortion)) for gain, distortion in figures))
@@ -35,7 +38,7 @@ class Innovation:
 
     @classmethod
     def read(cls, source: BitReader) -> "Innovation":
-        size = source.uint(16, "the bits of a report", MIN_REPORT_BITS, MAX_REPORT_BITS)
+        size = source.uint(16, "the bits of a report", 1, MAX_REPORT_BITS)
         figures = [
             (source.uint(13, "a gain", low=1), source.uint(12, "a distortion", low=1))
             for _ in range(trellis.top_rate(size))
@@ -63,13 +66,11 @@ class InnovationLayout:
         gains, distortions = np.array(coder.performance).T / _SCALE
         gap = (mirror.bs.covariance.diagonal() - mirror.ms.covariance.diagonal()).real[: model.modes]
         variances = np.maximum(gap, 1e-11 * model.powers.max())
-        # A model with few modes cannot use a large budget. The report is then shorter, and costs less.
-        room = model.modes * len(gains)
-        self.size = min(coder.report_bits, room)
-        usable = distortions[: trellis.top_rate(self.size)]
-        self.size = min(self.size, model.modes * len(usable))
-        rates = allocate(variances, usable, self.size)
-        self.fingerprint = rates.astype("<i2")
+        self.size = coder.report_bits
+        if self.size > model.modes * len(gains):
+            raise DecodeError(f"a report of {self.size} bits is more than {model.modes} modes can take")
+        rates = allocate(variances, distortions, self.size)
+        self.fingerprint = np.concatenate([rates, np.rint(8 * np.log2(variances[rates > 0]))]).astype("<i2")
 
         chosen = np.flatnonzero(rates)
         self._chosen = chosen[np.argsort(-rates[chosen], kind="stable")]
@@ -79,7 +80,7 @@ class InnovationLayout:
 
     def encode(self, estimate: Array, prediction: Array) -> Bits:
         innovation = (estimate - prediction)[:, self._chosen] / np.sqrt(self._variances)
-        return trellis.encode(innovation, self._variances / self._variances.max(), self._rates)
+        return trellis.encode(innovation, self._rates)
 
     def decode(self, report: Bits, prediction: Array) -> Measurement:
         expect_length(report, self.size, "report")

@@ -14,6 +14,7 @@ import numpy as np
 from shared.aligning import DeltaPlan
 from shared.arrays import Array
 from shared.bits import BitReader, Bits, BitWriter
+from shared.errors import DecodeError
 from shared.pilots import FftPilots, Pilots
 from shared.settings import Feedback
 from shared.statistics import Statistics
@@ -127,6 +128,12 @@ class MsHalf(ABC):
 
     def __init__(self, context: MsContext, setup: BitReader) -> None:
         self.context = context
+
+    def expect_pilots(self, received: Array, *shape: int) -> Array:
+        """`received`, if each run of it has the shape that the set-up implies."""
+        if received.shape[1:] != shape:
+            raise DecodeError(f"the pilots have shape {received.shape[1:]}, but the set-up implies {shape}")
+        return received
 
     def listen(self, slot: int, received: Array) -> None:  # noqa: B027
         """The pilots of a slot, whether or not its DL message came."""

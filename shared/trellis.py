@@ -30,15 +30,17 @@ def top_rate(length: int) -> int:
 def _table(memory: int, rate: int) -> Array:
     """Points of Gaussian density, in an order that puts the branches of a state, and into one, far apart."""
     states = np.arange(1 << memory)
-    turn_bits = min(rate, 2, max(memory // 2, 1))
-    inner_bits = max(memory - 2 * turn_bits, 0)
+    turn_bits = min(rate, 2)
+    # The oldest bits turn the point too, where the memory is long enough to spare them.
+    twice = memory >= min(8, 2 * rate + turn_bits)
+    inner_bits = memory - turn_bits * (1 + twice)
     count = 1 << inner_bits
     order = np.random.Generator(np.random.PCG64(memory * 16 + rate)).random(count).argsort()
     radii = np.sqrt(-np.log1p(-(np.arange(count) + 0.5) / count))
     # At a low rate a flatter spread of radii quantises better than the source's own.
     radii **= 1 - 0.5**rate
     points = (radii * np.exp(2j * np.pi * scatter(count) / (1 << turn_bits)))[order]
-    turns = states + (states >> (memory - turn_bits) if memory > turn_bits else 0)
+    turns = states + (states >> (memory - turn_bits) if twice else 0)
     table = points[(states >> turn_bits) % count] * np.exp(2j * np.pi * (turns % 4) / (1 << turn_bits))
     return table * np.sqrt((1 - 2 ** (-0.88 * rate)) / np.mean(radii**2))
 
@@ -62,13 +64,13 @@ def decode(message: Bits, rates: Array) -> Array:
     return out
 
 
-def encode(values: Array, weights: Array, rates: Array) -> Bits:
-    """The message that about minimises Σ weights |values - reproduction|², for CN(0, 1) values (runs, count).
+def encode(values: Array, rates: Array) -> Bits:
+    """The message that about minimises Σ |values - reproduction|², for CN(0, 1) values (runs, count).
 
     A first pass across the seam of the ring finds likely states there; a second tries the best few of them.
     """
     memory, runs, count = memory_for(int(rates.sum())), *values.shape
-    terms = np.stack([values.real, values.imag, np.ones(values.shape)], axis=-1) * weights[:, None]
+    terms = np.stack([values.real, values.imag, np.ones(values.shape)], axis=-1)
     steps = [(terms[:, i] @ _metric(memory, rate), rate) for i, rate in enumerate(rates.tolist())]
     steps = [(branches.astype(np.float32), rate) for branches, rate in steps]
     reach = min(count, 3 * memory)
@@ -121,6 +123,6 @@ def performance(length: int, rate: int) -> tuple[float, float]:
     draws = np.random.Generator(np.random.PCG64(rate)).standard_normal((-(-12000 // (count * rate)), count, 2))
     values, rates = draws.view(complex)[..., 0] / np.sqrt(2), np.full(count, rate)
     values /= np.sqrt(np.mean(np.abs(values) ** 2))
-    out = decode(encode(values, np.ones(count), rates), rates)
+    out = decode(encode(values, rates), rates)
     gain = float(np.mean(values.conj() * out).real)
     return gain, 1 - gain**2 / float(np.mean(np.abs(out) ** 2))

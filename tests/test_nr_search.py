@@ -59,9 +59,7 @@ def textbook_etype2(codebook, h):
         beams = np.sort(np.argsort(power)[-size:])
         options.append((power[beams].sum(), rotation, beams, y[..., beams].reshape(len(h), -1)))
     _, rotation, beams, y = max(options, key=lambda option: option[0])
-    g = np.array(
-        [np.linalg.eigh(part.T @ part.conj())[1][:, -1] for part in np.split(y, codebook.edges[1:-1])]
-    )
+    g = np.array([np.linalg.eigh(part.T @ part.conj())[1][:, -1] for part in np.split(y, codebook.edges[1:-1])])
     anchor = (np.abs(g) ** 2).sum(axis=0).argmax()
     c = np.fft.fft(g * np.exp(-1j * np.angle(g[:, [anchor]])), axis=0)
     origin, strongest = np.unravel_index(np.abs(c).argmax(), c.shape)

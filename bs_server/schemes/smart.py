@@ -5,6 +5,8 @@ hearing it, so at most one report is ever in doubt, and one bit settles it after
 The second is the mirror's check bit.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bs_server.schemes.tracking import TrackingHalf
@@ -12,6 +14,7 @@ from shared.bits import BitReader, Bits, BitWriter
 from shared.errors import DecodeError
 from shared.innovation import Innovation
 from shared.mirror import Coder, Mirror, SmartSetup
+from shared.model import Model
 from shared.projection import Projection, ProjectionLayout
 from shared.quantiser import FLOAT32
 from shared.scheme import BsContext, MsContext
@@ -22,14 +25,15 @@ from shared.signalling import due
 class SmartHalf(TrackingHalf):
     pilots_every_slot = True
 
-    def __init__(self, context: BsContext, coder: Coder) -> None:
+    def __init__(self, context: BsContext, make_coder: Callable[[Model], Coder]) -> None:
         super().__init__(context)
         out = BitWriter()
         SmartSetup(context.plan, context.statistics, context.feedback.covariance == "block").write(out)
-        self._coder, self._setup = coder, out.bits()
+        self._setup = out.bits()
         told = MsContext(context.antennas, context.tones, context.runs, context.plan.values, context.first_slot)
         as_sent = SmartSetup.read(BitReader(self._setup), told)
         self.mirror = Mirror(as_sent, context.tones, context.runs, at_ms=False)
+        self._coder = make_coder(self.mirror.model)
         self.tracker, self._applied = self.mirror.bs, 0
 
     def setup(self, out: BitWriter) -> None:
@@ -61,7 +65,7 @@ class Smart(SmartHalf):
     layout: ProjectionLayout
 
     def __init__(self, context: BsContext) -> None:
-        super().__init__(context, Projection(context.feedback.scalars_per_tap, context.feedback.bits))
+        super().__init__(context, lambda _: Projection(context.feedback.scalars_per_tap, context.feedback.bits))
 
     def check(self, report: Bits) -> None:
         self.layout.decode(report, self.tracker.mean)
@@ -75,4 +79,4 @@ class Smart(SmartHalf):
 class SmartInnovation(SmartHalf):
     def __init__(self, context: BsContext) -> None:
         size = report_budget(context.feedback, context.antennas, context.tones)
-        super().__init__(context, Innovation.measured(size))
+        super().__init__(context, lambda model: Innovation.measured(size, model.modes))

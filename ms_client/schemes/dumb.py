@@ -40,7 +40,8 @@ class DumbHalf(MsHalf):
 
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
         alignment = self.alignments[delta]
-        return self.encode(slot, alignment, control, alignment.sample(aggregate_channel(received)))
+        tac = aggregate_channel(self.expect_pilots(received, self.context.tones))
+        return self.encode(slot, alignment, control, alignment.sample(tac))
 
 
 class Ideal(DumbHalf):

@@ -17,6 +17,7 @@ class Nr(MsHalf):
         self._codebook: Any = read_codebook(setup, context.antennas, context.tones)
 
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
+        self.expect_pilots(received, self._codebook.prbs, self.context.antennas)
         # The uplink grant is sized for the longest report, so a shorter one is padded and costs the same.
         bits = np.zeros((len(received), self._codebook.max_bits), np.uint8)
         for row, report in zip(bits, search(self._codebook, received), strict=True):

@@ -30,7 +30,7 @@ class SmartHalf(MsHalf):
     def read_coder(self, setup: BitReader) -> Coder: ...
 
     def listen(self, slot: int, received: Array) -> None:
-        self.mirror.advance(self._plan.at(slot), aggregate_channel(received))
+        self.mirror.advance(self._plan.at(slot), aggregate_channel(self.expect_pilots(received, self.context.tones)))
         if self._pending is not None:
             self._pending = self._pending[0], self._pending[1].advanced(self.mirror.model)
 

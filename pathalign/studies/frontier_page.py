@@ -15,6 +15,8 @@ from pathalign.studies.floor import floor_db
 
 Point = dict[str, Any]
 _AXES = {"nmse_db": NMSE_LABEL, "sgcs": "SGCS", "se_zf": "ZF sum SE (bit/s/Hz)"}
+#: The main plot leaves out configurations that cost this many times the cheapest.
+_ZOOM = 300
 #: Colour, marker and line of each scheme, the same in every frontier.
 _LOOKS = {
     "smart-innovation": (COLOURS[0], "o", "-"),
@@ -76,9 +78,12 @@ def frontier_table(points: list[Point], brief: bool = False) -> Table:
 
 def write_frontier_page(folder: Path, base: Scenario, report: dict[str, Any], setup_slots: int | None) -> None:
     points, gallery = report["points"], Gallery(folder)
-    with gallery.figure("frontier", "Accuracy against all bits spent.", 12, 5) as picture:
+    most = _ZOOM * min(point["bits_per_slot"] for point in points)
+    near = [point for point in points if point["bits_per_slot"] <= most]
+    caption = "Accuracy against all bits spent" + (f", up to {most:,.0f} bits a slot." if near != points else ".")
+    with gallery.figure("frontier", caption, 11, 5) as picture:
         for axes, metric in zip(picture.subplots(1, 2), ("nmse_db", "sgcs"), strict=True):
-            _draw(axes, base, points, metric, report["target_nmse_db"])
+            _draw(axes, base, near, metric, report["target_nmse_db"])
         legend_below(picture, 5)
     for metric, label in _AXES.items():
         with gallery.figure(metric, f"{label} against all bits spent.", 9, 5.6) as picture:
@@ -101,7 +106,7 @@ def write_frontier_page(folder: Path, base: Scenario, report: dict[str, Any], se
         "channels. The bit axis counts reports, DL control, a share of the broadcast, and set-up spread over "
         f"{setup_slots or base.slots} slots.",
         *([] if report["target_nmse_db"] is None else [target_line(report)]),
-        *(gallery.plots[metric] for metric in _AXES),
+        *gallery.plots.values(),
         Notes(notes),
         frontier_table(points),
     ]
@@ -137,10 +142,10 @@ def _draw(axes: Axes, base: Scenario, points: list[Point], metric: str, target_d
         "top", (lambda bits: np.divide(bits, per_kbit), lambda rate: np.multiply(rate, per_kbit))
     )
     top.set_xlabel("kbit/s")
-    narrow = axes.get_xlim()[1] < 30 * axes.get_xlim()[0]
+    narrow = axes.get_xlim()[1] < 400 * axes.get_xlim()[0]
     for axis in (axes.xaxis, top.xaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-        round_ones = FuncFormatter(lambda value, _: f"{value:,.10g}" if f"{value:e}"[0] in "25" else "")
+        round_ones = FuncFormatter(lambda value, _: f"{value:,.10g}" if f"{value:e}"[0] == "3" else "")
         axis.set_minor_formatter(round_ones if narrow else NullFormatter())
 
 

@@ -1,0 +1,43 @@
+import os
+
+from pathalign.__main__ import ONE_BLAS_THREAD
+
+os.environ.update(ONE_BLAS_THREAD)
+
+import subprocess
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--schedules", type=int, default=36, help="seeded fault schedules to play")
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Starts a process in the test's folder, and ends it by its id afterwards."""
+    children = []
+
+    def start(*command, env=None):
+        child = subprocess.Popen(
+            list(map(str, command)),
+            cwd=tmp_path,
+            env=os.environ | (env or {}),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        children.append(child)
+        return child
+
+    yield start
+    for child in children:
+        child.kill()
+        child.wait()
+        child.stdout.close()
+        child.stderr.close()
