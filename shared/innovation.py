@@ -1,6 +1,8 @@
 """The report of `smart-innovation`: the MS's estimate minus the BS's prediction, trellis-quantised."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +23,8 @@ class Innovation:
     report_bits: int
     #: (gain, distortion) of the quantiser at 1, 2, ... bits a value, in units of 1 / _SCALE.
     performance: tuple[tuple[int, int], ...]
+    #: On a channel that stands still, the quantiser's scale would shrink past an unlucky error and never undo it.
+    least_drift: ClassVar[float] = 1e-7
 
     @classmethod
     def measured(cls, budget: int, modes: int) -> "Innovation":
@@ -80,11 +84,21 @@ class InnovationLayout:
 
     def encode(self, estimate: Array, prediction: Array) -> Bits:
         innovation = (estimate - prediction)[:, self._chosen] / np.sqrt(self._variances)
-        return trellis.encode(innovation, self._rates)
+        return trellis.encode(self._mixed(innovation, np.fft.fft), self._rates)
+
+    def _mixed(self, values: Array, transform: Callable[..., Array]) -> Array:
+        """A unitary mix of the values of each rate. It spreads one that is far larger than expected over all.
+
+        Alone, such a value would overload the quantiser, whose scale would then shrink away from it.
+        """
+        parts = np.split(values, np.flatnonzero(np.diff(self._rates)) + 1, axis=1)
+        return np.hstack([transform(part, norm="ortho") for part in parts])
 
     def decode(self, report: Bits, prediction: Array) -> Measurement:
         expect_length(report, self.size, "report")
-        innovation = trellis.decode(report, self._rates) * np.sqrt(self._variances) / self._gains
+        innovation = (
+            self._mixed(trellis.decode(report, self._rates), np.fft.ifft) * np.sqrt(self._variances) / self._gains
+        )
         rows = np.zeros((len(self._chosen), self._modes), complex)
         rows[np.arange(len(rows)), self._chosen] = 1
         noise = self._variances * self._distortions / (1 - self._distortions)

@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -60,6 +60,9 @@ class Mirror:
     M[n|n-1] - M[n|n], which includes σ², and it starts from Λ - M[0|0].
     """
 
+    #: The coder's `least_drift`.
+    least_drift = 0.0
+
     def __init__(self, setup: SmartSetup, tones: int, runs: int, at_ms: bool) -> None:
         self.model = setup.statistics.model()
         self.observations = Observations(self.model, tones)
@@ -82,6 +85,7 @@ class Mirror:
         )
         self.ms.predict()
         self.bs.predict()
+        np.einsum("ii->i", self.bs.covariance)[:] += self.least_drift * self.model.dynamics.prior
         self.ms.correct(observation.whole(samples))
 
     def gap(self) -> Array:
@@ -106,6 +110,9 @@ class Mirror:
 
 class Coder(Protocol):
     """What tells one smart scheme from another."""
+
+    #: The share of each mode's power that the BS's error is taken to gain in a slot, on top of the model's.
+    least_drift: ClassVar[float]
 
     def write(self, out: BitWriter) -> None: ...
 

@@ -1,6 +1,7 @@
 """The report of `smart`: Z^H f̂ for each tap, with Z from Proposition 3."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from shared.quantiser import dequantise, error_model, quantise, unit_step
 class Projection:
     scalars_per_tap: int
     bits: int
+    least_drift: ClassVar[float] = 0.0
 
     def write(self, out: BitWriter) -> None:
         out.uint(self.scalars_per_tap, 12)

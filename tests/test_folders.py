@@ -115,7 +115,7 @@ def test_users_text_stays_text(tmp_path):
         (["run", "--set", "cell.deltas=[9]"], "cell.deltas holds 9"),
         (["run", "--set", "\x1b[2J=1"], r"\x1b[2j"),
         (["run", "--set", "runs=2", "--transport", "http"], "allowed over HTTP: 1"),
-        (["run", "--pace", "nan"], "not a finite number"),
+        (["run", "--pace", "inf"], "not a finite number"),
         (["bs", "--host", "0.0.0.0"], "give --join-token"),
         (["ms", "--bs", "ftp://127.0.0.1"], "allowed: a URL"),
         (["replay", "nowhere"], "not a run folder"),

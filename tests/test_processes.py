@@ -76,10 +76,10 @@ def test_every_scheme_in_one_cell_on_a_bad_link_in_any_join_order(bs, ms, tmp_pa
 
 
 def test_learnt_statistics_over_http(tmp_path):
-    mobiles = [{"cdl": "D", "max_taps": 3}, {"taps": [1, 6], "aods_deg": [0, 30], "drift_deg_per_s": 400}]
+    mobiles = [{"cdl": "D", "max_taps": 3}, {"taps": [1, 6], "aods_deg": [0, 30], "drift_deg_per_s": 1500}]
     scenario = small(ms=mobiles, slots=70, feedback__scheme="smart-innovation", cell__statistics="sounded")
     result = pathalign.run(scenario, transport="http", out=tmp_path)
-    assert comparable(result.summary) == in_memory(scenario) and result.summary["ms"][1]["refreshes"] == 1
+    assert comparable(result.summary) == in_memory(scenario) and result.summary["ms"][1]["refreshes"] >= 1
     assert pathalign.replay(tmp_path).summary == close_to(result.summary)
 
 

@@ -59,7 +59,7 @@ def test_a_bad_key_is_named_with_what_is_allowed(setting, message):
     [
         ({"slots": 10**6, "population.count": 100}, "allowed with 100 MSs: up to 100000"),
         ({"cell.antennas": 2048, "cell.tones": 16384, "ms.spread_deg": 60}, "modes"),
-        ({"cell.antennas": 1024, "cell.tones": 8192, "population.count": 1024}, "covariance values"),
+        ({"cell.antennas": 2048, "cell.tones": 16384, "population.count": 1024}, "covariance values"),
     ],
 )
 def test_sizes_past_a_limit(settings, message):

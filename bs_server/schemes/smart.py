@@ -34,6 +34,7 @@ class SmartHalf(TrackingHalf):
         as_sent = SmartSetup.read(BitReader(self._setup), told)
         self.mirror = Mirror(as_sent, context.tones, context.runs, at_ms=False)
         self._coder = make_coder(self.mirror.model)
+        self.mirror.least_drift = self._coder.least_drift
         self.tracker, self._applied = self.mirror.bs, 0
 
     def setup(self, out: BitWriter) -> None:

@@ -22,6 +22,7 @@ class SmartHalf(MsHalf):
         told = SmartSetup.read(setup, context)
         self._plan, self._coder = told.plan, self.read_coder(setup)
         self.mirror = Mirror(told, context.tones, context.runs, at_ms=True)
+        self.mirror.least_drift = self._coder.least_drift
         self._applied = 0
         # What the last report did to the BS's filter, if it arrived. It waits here for its acknowledgement.
         self._pending: tuple[Layout, Correction] | None = None

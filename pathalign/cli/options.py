@@ -18,7 +18,7 @@ def finite(value: float | None) -> float | None:
 
 ScenarioFile = Annotated[
     str | None,
-    typer.Argument(metavar="[SCENARIO]", help="A TOML file, or the name of an example. Left out: the paper's."),
+    typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of an example. Left out: the paper's."),
 ]
 Settings = Annotated[
     list[str] | None,

@@ -66,7 +66,7 @@ def _varying(found: Findings, scheme: str, kind: str) -> Iterator[_Test]:
     yield (
         f"Varying Δ gives a {kind} MS the lowest NMSE.",
         "It beats every fixed Δ.",
-        f"{varying:.2f} dB, against {fixed:.2f} dB for the best fixed Δ.",
+        f"It gives {varying:.2f} dB, against {fixed:.2f} dB for the best fixed Δ.",
         varying < fixed,
     )
     rates = {

@@ -1,7 +1,7 @@
 """Numeric arrays in level 5 .mat files, which MATLAB writes for -v6 and -v7.
 
-scipy.io's listing does not tell complex from real, and its loader trusts the lengths in a file. Here
-the headers give both, and a variable is never inflated past the size that its shape allows.
+scipy.io's listing does not tell complex from real, and its loader can crash the process on a damaged file. Here
+the headers give type and size, and a variable is never inflated past the size that its shape allows.
 """
 
 import math
