@@ -31,7 +31,7 @@ BAD = [
     ("cell.antennas=true", "cell.antennas is True"),
     ("slots=100", "warmup is 100; allowed: 0 to slots - 1 = 99"),
     ("feedback.bits=17", "feedback.bits is 17; allowed: 1 to 16, or 32"),
-    ("feedback.bits=four", "feedback.bits is 'four'; allowed: 1 to 16, or 32"),
+    ("feedback.bits=four", "feedback.bits is the text 'four'; allowed: 1 to 16, or 32"),
     ("feedback.scheme=clever", "feedback.scheme is 'clever'; allowed: dumb-dft, "),
     ("feedback={scheme='dumb-schedule',budget_bits=3}", "feedback.budget_bits times period_slots is 3; allowed: 8"),
     ("feedback={scheme='nr-type1',nr={shape=[4,4]}}", "feedback.nr.shape [4, 4] has 32 ports"),
@@ -89,13 +89,14 @@ def test_a_file_reads_the_same_however_it_was_saved(form, tmp_path):
     ("content", "message"),
     [
         (b"slots = ", "not valid TOML"),
+        ("slots\xa0= 5".encode(), r"line 1.*slots\\xa0= 5"),
         (b"slots = 5\nSlots = 6", "stands twice"),
         (b'[[ms]]\ntrace = "f\xfcr#.npz"', "line 2, is not UTF-8"),
         (b"#" * (5 << 20), "larger than the limit"),
         (b"a = " + b"[" * 5000, "not valid TOML"),
         (None, "No such file"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_files(content, message, tmp_path):
     if content is not None:

@@ -29,6 +29,8 @@ def explain(error: ValidationError) -> str:
             continue
         value = repr(found["input"])
         value = value if len(value) < 60 else value[:56] + " ..."
+        if found["type"] in ("int_type", "float_type", "bool_type") and isinstance(found["input"], str):
+            value = f"the text {value}"
         if found["type"] == "value_error":
             lines.append(f"{key} is {value}; {found['ctx']['error']}")
         else:
@@ -66,5 +68,5 @@ def _describe(schema: dict[str, Any]) -> str:
     text = _TYPES[schema["type"]]
     for bound, word in (("minimum", "from"), ("exclusiveMinimum", "above"), ("maximum", "up to")):
         if bound in schema:
-            text += f" {word} {schema[bound]}"
+            text += f" {word} {schema[bound]}".removesuffix(".0")
     return text

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
@@ -94,7 +95,10 @@ def _read(source: Source) -> Any:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        place = re.search(r"at line (\d+)", str(error))
+        # Quoted, so that a character which cannot be seen shows.
+        line = f": {text.split(chr(10))[int(place[1]) - 1][:80]!r}" if place else ""
+        raise InputError(f"{path} is not valid TOML: {error}{line}") from None
     _anchor_traces(data, path.absolute().parent)
     return data
 

@@ -1,0 +1,78 @@
+"""The released names. A later release may add to these lists, and never takes from them."""
+
+import inspect
+import re
+
+import pytest
+import typer
+
+import pathalign
+from pathalign import plugin
+from pathalign.cli.app import app
+from tests.helpers import ROOT, served, small
+
+STUDY = "runs jobs scheduler progress"
+CALLS = {
+    "run": "scenario overrides transport out progress",
+    "replay": "folder progress",
+    "load_scenario": "source overrides",
+    "sweep": f"scenario overrides vary out {STUDY}",
+    "paper": f"overrides out {STUDY}",
+    "frontier": f"scenario overrides out target_nmse_db schemes budgets setup_slots {STUDY}",
+}
+PLUGIN = """Alignment BitReader BitWriter Bits BsContext BsHalf DecodeError DeltaPlan Estimate Feedback InputError
+MsContext MsHalf OutOfStep Scheme aggregate_channel dequantise pack_uints quantise read_taps unpack_uints write_taps"""
+FLAGS = {
+    "run": "set transport out json port pace stay processes",
+    "bs": "set host port out json join-token join-token-file pace stay",
+    "ms": "bs id count join-token join-token-file wait remote-air",
+    "replay": "json",
+    "deltas": "set ms all json",
+    "example": "",
+    "sweep": "vary set out runs jobs scheduler json",
+    "paper": "set out runs jobs scheduler json",
+    "frontier": "set out target-nmse-db schemes budgets setup-slots runs jobs scheduler json",
+}
+ROUTES = "/ /health /metrics /v1/status /v1/join /v1/ms/{ms_id}/turn /v1/ms/{ms_id}/reports /v1/air/ms/{ms_id}/pilots"
+MANUAL = "".join(path.read_text() for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_functions_keep_their_arguments(name):
+    expected = CALLS[name].split()
+    assert list(inspect.signature(getattr(pathalign, name)).parameters)[: len(expected)] == expected
+
+
+def test_names_exist_and_are_in_the_manual():
+    assert {*CALLS, "Result", "Scenario", "InputError", "RunError", "PathalignError"} <= set(pathalign.__all__)
+    assert set(PLUGIN.split()) <= set(plugin.__all__)
+    for module in (pathalign, plugin):
+        assert [name for name in module.__all__ if not getattr(module, name) or f"`{name}" not in MANUAL] == []
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_commands_keep_their_flags_and_the_manual_has_them(name):
+    flags = {flag for each in typer.main.get_command(app).commands[name].params for flag in each.opts}
+    assert [flag for flag in FLAGS[name].split() if f"--{flag}" not in flags or f"--{flag}" not in MANUAL] == []
+
+
+def test_routes():
+    with served(small()) as (_, client):
+        assert set(ROUTES.split()) <= set(client.get("/openapi.json").json()["paths"])
+
+
+def test_the_manual_has_every_field_of_the_summary():
+    summary = pathalign.run(small()).summary
+    assert [key for key in [*summary, *summary["ms"][0], *summary["ledger"]] if f"`{key}`" not in MANUAL] == []
+
+
+def test_the_readmes_python_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], {})
+    assert -11 < float(capsys.readouterr().out.split()[0]) < -8
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        targets = re.findall(r"\]\(([^)#:]+)[#)]", page.read_text())
+        assert [target for target in targets if not (page.parent / target).exists()] == []
