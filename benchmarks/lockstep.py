@@ -97,6 +97,7 @@ def measure() -> Findings:
     filters, scoring = (1e3 * spent[name] / repeats / SLOTS for name in ("filters", "scoring"))
     yield (
         f"{full * scenario.cell.slot_s:.1%} of real time on {os.cpu_count()} cores. A slot takes {1e3 / full:.1f} ms, "
-        f"and an empty one {1e3 / empty:.1f}; the BS's filters use {filters:.1f} ms of one core, and scoring {scoring:.1f}",
+        f"and an empty one {1e3 / empty:.1f}; the BS's filters use {filters:.1f} ms of one core, "
+        f"and scoring {scoring:.1f}",
         None,
     )

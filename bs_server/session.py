@@ -45,6 +45,7 @@ class Seat:
     #: Another key that wants this seat. It gets it if the holder misses a deadline, and not if it reports.
     claimant: str | None = None
     turned_away: str | None = None
+    #: The holder has asked this process for a turn, or reported to it.
     ready: bool = False
     #: Missed a deadline and has not been back. The cell does not wait for it.
     stalled: bool = False
@@ -93,6 +94,9 @@ class Session:
         if ms_id is None:
             vacant = [i for i, seat in enumerate(self.seats) if seat.holder is None]
             vacant += [i for i, seat in enumerate(self.seats) if seat.stalled]
+            # After a restart of the BS, a holder that has not spoken since may be gone too.
+            unheard = [i for i, seat in enumerate(self.seats) if not seat.ready]
+            vacant += [i for claimant in (holder, None) for i in unheard if self.seats[i].claimant == claimant]
             if not vacant:
                 raise Refusal("cell_full", f"all {len(self.seats)} ids are taken")
             ms_id = vacant[0]
@@ -165,7 +169,7 @@ class Session:
         except DecodeError as error:
             raise Refusal("bad_bits", str(error)) from None
         self._sent[ms_id] = uplink
-        seat.report, seat.answer, seat.stalled = report, None, False
+        seat.report, seat.answer, seat.ready, seat.stalled = report, None, True, False
         if seat.claimant is not None:
             seat.claimant, seat.turned_away = None, seat.claimant
 

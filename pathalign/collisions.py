@@ -1,6 +1,5 @@
 """Which taps collide under each Δ, and how badly: Proposition 2 as a measure."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -13,21 +12,27 @@ from shared.observation import Observation
 SLIGHT_OVERLAP = 0.05
 
 
-@dataclass(frozen=True)
 class Collision:
     """One group of taps that share their samples."""
 
-    delta: int
-    remainder: int
-    taps: tuple[int, ...]
-    #: For each pair (tap, tap, overlap). 0 meets Proposition 2, and 1 is the same covariance after the shift.
-    pairs: tuple[tuple[int, int, float], ...]
-    #: How much the group's MMSE from one slot exceeds that of the same taps, each alone in its samples.
-    loss_db: float
+    def __init__(self, observation: Observation, group: int) -> None:
+        model, alignment = observation.model, observation.alignment
+        self._observation, self._group, members = observation, group, alignment.groups[group]
+        self.remainder = alignment.remainders[group]
+        self.taps = tuple(model.taps[p] for p in members)
+        self._cuts = np.cumsum([model.bases[p].shape[1] for p in members])[:-1]
+        self._powers = model.powers[observation.members[group]]
+        factors = np.split(observation.matrix(group) * np.sqrt(self._powers), self._cuts, axis=1)
+        #: For each pair (tap, tap, overlap). 0 meets Proposition 2, and 1 is the same covariance after the shift.
+        self.pairs = [(a, b, overlap(f, g)) for (a, f), (b, g) in combinations(zip(self.taps, factors, strict=True), 2)]
+        self.overlap = max((each for *_, each in self.pairs), default=0.0)
 
     @property
-    def overlap(self) -> float:
-        return max((overlap for *_, overlap in self.pairs), default=0.0)
+    def loss_db(self) -> float:
+        """How much the group's MMSE from one slot exceeds that of the same taps, each alone in its samples."""
+        whitened = self._observation.whitened[self._group][0]
+        alone = sum(map(_mmse, np.split(whitened, self._cuts, axis=1), np.split(self._powers, self._cuts)))
+        return max(0.0, float(10 * np.log10(_mmse(whitened, self._powers) / alone)))
 
 
 def overlap(first: Array, second: Array) -> float:
@@ -42,14 +47,4 @@ def _mmse(whitened: Array, powers: Array) -> float:
 
 def collisions(model: Model, tones: int, delta: int) -> list[Collision]:
     observation = Observation(model, tones, delta)
-    alignment, found = observation.alignment, []
-    for group, members in enumerate(alignment.groups):
-        cuts = np.cumsum([model.bases[p].shape[1] for p in members])[:-1]
-        powers, whitened = model.powers[observation.members[group]], observation.whitened[group][0]
-        taps = tuple(model.taps[p] for p in members)
-        factors = np.split(observation.matrix(group) * np.sqrt(powers), cuts, axis=1)
-        pairs = tuple((a, b, overlap(f, g)) for (a, f), (b, g) in combinations(zip(taps, factors, strict=True), 2))
-        alone = sum(map(_mmse, np.split(whitened, cuts, axis=1), np.split(powers, cuts)))
-        loss_db = max(0.0, float(10 * np.log10(_mmse(whitened, powers) / alone)))
-        found.append(Collision(delta, alignment.remainders[group], taps, pairs, loss_db))
-    return found
+    return [Collision(observation, group) for group in range(len(observation.members))]

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from shared.aligning import Alignment
 from shared.arrays import Array
@@ -47,11 +48,11 @@ class Observation:
     @cached_property
     def whitened(self) -> list[tuple[Array, Array]]:
         """For each group (C, W), such that W X_i = C f_i + unit white noise loses nothing of X_i."""
-        parts = []
-        for group in range(len(self.members)):
-            lower = np.linalg.cholesky(self.noise(group, np.eye(self.model.antennas)))
-            span, square = np.linalg.qr(np.linalg.solve(lower, self.matrix(group)))
-            parts.append((square, np.linalg.solve(lower.conj().T, span).conj().T))
+        parts, interference = [], linalg.circulant(np.fft.fft(self._interference) / self.model.antennas)
+        for group, white in enumerate(self._white):
+            lower = linalg.cholesky(interference + np.diag(white), lower=True)
+            span, square = np.linalg.qr(linalg.solve_triangular(lower, self.matrix(group), lower=True))
+            parts.append((square, linalg.solve_triangular(lower, span, trans="C", lower=True).conj().T))
         return parts
 
     @cached_property

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -7,6 +9,7 @@ from pathalign.air.channels import PathChannel
 from pathalign.air.receiver import Receiver
 from pathalign.collisions import collisions
 from shared.aligning import Alignment, allowed_deltas, candidate_deltas
+from shared.observation import Observation
 from shared.one_ring import ring_factor
 from shared.pilots import FftPilots, aggregate_channel, base_sequence
 from shared.statistics import Ring, RingStatistics
@@ -93,3 +96,15 @@ def test_overlap_and_loss_follow_proposition_2():
     ratio = (mmse(first, second) + mmse(second, first)) / (2 * mmse(first, 0))
     assert together.loss_db == pytest.approx(10 * np.log10(ratio), abs=0.02)
     assert apart.overlap < 0.01 and apart.loss_db < 0.5 and together.loss_db > 10
+
+
+def test_whitening_keeps_all_that_coloured_interference_leaves():
+    model = RingStatistics(8, (1, 6), (Ring(10, 9, 0.5), Ring(-40, 9, 0.5)), 0.99, 0.1).model()
+    observation = Observation(replace(model, outside=np.arange(8.0)), 64, 5)
+    noise = 0.1 * np.diag(observation.alignment.pieces()[0]) + dense.dft(8) @ np.diag(np.arange(8)) @ dense.H(
+        dense.dft(8)
+    )
+    np.testing.assert_allclose(observation.noise(0, np.eye(8)), noise, atol=1e-12)
+    (square, reduce), matrix = observation.whitened[0], observation.matrix(0)
+    np.testing.assert_allclose(dense.H(square) @ reduce, dense.H(matrix) @ np.linalg.inv(noise), atol=1e-10)
+    np.testing.assert_allclose(reduce @ noise @ dense.H(reduce), np.eye(len(square)), atol=1e-10)

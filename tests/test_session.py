@@ -67,6 +67,19 @@ def test_a_seat_changes_hands_only_once_its_holder_has_missed_a_deadline(cell):
     assert session.join("d", 1) == 1 and refusal(session.authorise, 1, "b") == "forbidden"
 
 
+def test_a_resumed_bs_hands_the_ids_of_mss_that_are_gone_to_new_ones(tmp_path):
+    with ExitStack() as stack:
+        session = open_session(small(), tmp_path, True, None, stack)[1]
+        for key in "ab":
+            session.turn(session.join(key, None))
+        settle(session, 0), settle(session, 10)
+        stack.close()
+        session = open_session(small(), tmp_path, True, None, stack)[1]
+        assert [refusal(session.join, key, None) for key in "cdce"] == [*["claim_pending"] * 3, "cell_full"]
+        settle(session, 0), settle(session, 10)
+        assert [session.join(key, None) for key in "cd"] == [0, 1]
+
+
 def test_an_ms_that_never_comes_is_named():
     session = Session(Bench(small()).cell, deadline_s=2, join_timeout_s=30)
     session.join("a", 0)

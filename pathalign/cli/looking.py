@@ -1,6 +1,5 @@
 """`deltas` and `example`: commands that run nothing."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -40,7 +39,12 @@ def deltas(
         if ms in (None, k)
     }
     if as_json:
-        groups = [{"ms": k, **asdict(g), "overlap": g.overlap} for (k, _), each in found.items() for g in each]
+        fields = ("remainder", "taps", "pairs", "overlap", "loss_db")
+        groups = [
+            {"ms": k, "delta": delta} | {name: getattr(group, name) for name in fields}
+            for (k, delta), each in found.items()
+            for group in each
+        ]
         print_json({"allowed": allowed, "candidates": candidate_deltas(allowed), "groups": groups})
         return
     print(f"Allowed Δ: {ranges(allowed)}. Candidate set: {ranges(candidate_deltas(allowed))}.")

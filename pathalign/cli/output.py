@@ -28,8 +28,9 @@ def print_tables(tables: "list[Table]") -> None:
     console = Console(width=None if sys.stdout.isatty() else 120, highlight=False)
     for each in tables:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-        for name, numeric in zip(each.header, each.numeric_columns(), strict=True):
-            table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+        for column, (name, numeric) in enumerate(zip(each.header, each.numeric_columns(), strict=True)):
+            short = not numeric and all(len(row[column]) <= 26 for row in each.rows)
+            table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold", no_wrap=short)
         for row in each.rows:
             table.add_row(*(Text(printable(cell)) for cell in row))
         console.print(Text(f"\n{each.title}", "bold"), table)

@@ -73,7 +73,7 @@ class Workers:
         manifest, identity = folder / "study.json", json.loads(json.dumps(identity, default=str))
         if not manifest.is_file():
             require_empty(folder)
-        elif _read(manifest) != identity:
+        elif _read(manifest) != identity and any(self._points.glob("*.json")):
             raise InputError(f"{folder} holds a different study, and is never overwritten; choose another --out")
         make_folder(folder)
         write_text(manifest, json.dumps(identity, indent=2) + "\n")
