@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from pathalign.pages.tables import Table
     from pathalign.result import Result
 
+_PROSE_WIDTH = 22
+
 
 def printable(text: str) -> str:
     """Users' text must not steer the terminal."""
@@ -18,19 +20,29 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False), flush=True)
 
 
+def _widths(table: "Table", room: int) -> list[int | None]:
+    """None for prose, which may wrap. Headers wrap where room is short. A number cut in two would be a wrong one."""
+    cells = [max((len(row[i]) for row in table.rows), default=0) for i in range(len(table.header))]
+    names = [len(name) for name in table.header]
+    if sum(map(max, cells, names)) + 2 * len(cells) > room:
+        names = [max(map(len, name.split())) for name in table.header]
+    return [None if cell > 2 * _PROSE_WIDTH else max(cell, name) for cell, name in zip(cells, names, strict=True)]
+
+
 def print_tables(tables: "list[Table]") -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    # A pipe or a log has no width to fit, and a cut number would be a wrong one.
-    console = Console(width=None if sys.stdout.isatty() else 120, highlight=False)
     for each in tables:
+        console = Console(highlight=False)
+        room = console.width if sys.stdout.isatty() else 120
+        widths = _widths(each, room)
+        console.width = max(room, sum(width or _PROSE_WIDTH for width in widths) + 2 * len(widths))
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-        for column, (name, numeric) in enumerate(zip(each.header, each.numeric_columns(), strict=True)):
-            short = not numeric and all(len(row[column]) <= 26 for row in each.rows)
-            table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold", no_wrap=short)
+        for name, numeric, width in zip(each.header, each.numeric_columns(), widths, strict=True):
+            table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold", width=width)
         for row in each.rows:
             table.add_row(*(Text(printable(cell)) for cell in row))
         console.print(Text(f"\n{each.title}", "bold"), table)

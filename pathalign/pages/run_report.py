@@ -110,7 +110,7 @@ def _draw_ledger(axes: Axes, result: Result) -> None:
 def _draw_aligning(figure: Figure, result: Result, deltas: list[int], shown: int) -> None:
     for k, statistics in enumerate(result._tally.statistics[:shown]):
         axes = figure.add_subplot(math.ceil(shown / 2), min(shown, 2), k + 1)
-        if not statistics.taps:
+        if not statistics.taps or result.summary["ms"][k]["scheme"] == "jiang":
             axes.text(0.5, 0.5, f"MS {k} does not use path aligning", transform=axes.transAxes, ha="center")
             axes.set_axis_off()
             continue
