@@ -21,19 +21,17 @@ class Dynamics(Protocol):
 
 
 class FirstOrder:
-    """Gauss-Markov: f[n] = ρ f[n-1] + sqrt((1 - |ρ|²) λ) u[n], with one real ρ or a complex ρ for each mode."""
+    """The paper's Gauss-Markov model: f[n] = ρ f[n-1] + sqrt((1 - ρ²) λ) u[n]."""
 
-    def __init__(self, powers: Array, rho: float | Array) -> None:
-        self.prior = powers
-        self._rho = rho
-        self._decay = np.multiply.outer(rho, np.conj(rho))
-        self._drive = (1 - np.abs(rho) ** 2) * powers
+    def __init__(self, powers: Array, rho: float) -> None:
+        self.prior, self._rho = powers, rho
+        self._drive = (1 - rho**2) * powers
 
     def advance(self, states: Array) -> Array:
         return states * self._rho
 
     def advance_covariance(self, covariance: Array) -> Array:
-        out = np.multiply(covariance, self._decay, order="C")
+        out = np.multiply(covariance, self._rho**2, order="C")
         out.reshape(-1)[:: len(out) + 1] += self._drive
         return out
 

@@ -17,8 +17,9 @@ from shared.schedule import RANGE_BITS, Schedule
 from shared.scheme import BsContext
 from shared.settings import report_budget
 
-#: A period gives each significant mode about this many scalars.
+#: A period has this many scalars for each of the strongest modes, which hold this share of the power.
 VISITS = 4
+SIGNIFICANT_SHARE = 0.97
 LONGEST_PERIOD = 128
 
 
@@ -92,7 +93,8 @@ class Design:
             self._pickers[delta] = Picker(candidates, observation, self._extra[delta])
 
         cycle = len(context.plan.sequence) // math.gcd(len(context.plan.sequence), self._every)
-        significant = model.powers.sum() ** 2 / (model.powers**2).sum()
+        held = np.cumsum(np.sort(model.powers)[::-1])
+        significant = np.searchsorted(held, SIGNIFICANT_SHARE * held[-1]) + 1
         length = cycle * math.ceil(min(VISITS * significant / count, LONGEST_PERIOD) / cycle)
         self._tracker = Tracker(model, 0)
         self._coarseness: list[float] = []
