@@ -67,6 +67,8 @@ class Connection:
             try:
                 seat = self.call(JoinReply, "/join", request, headers)
             except Refused as refusal:
+                if refusal.error == "unknown_id":
+                    raise InputError(str(refusal)) from None
                 if refusal.error != "claim_pending":
                     raise
                 time.sleep(0.1)

@@ -130,6 +130,23 @@ def test_corners(scheme, corner):
     assert assert_sound(small(WIDE | CORNERS[corner], slots=12, feedback__scheme=scheme)).rates.min() > 0
 
 
+LEARNT_CORNERS = CORNERS | {
+    "one antenna": {"cell.antennas": 1},
+    "two antennas on CDL": {"cell.antennas": 2, "ms": [{"cdl": "A"}]},
+    "still CDL": {"ms": [{"cdl": "D", "doppler_hz": 0, "delay_spread_s": 0}], "cell.snr_db": 80},
+    "fast CDL": {"ms": [{"cdl": "C", "doppler_hz": 5000}]},
+    "drowned CDL": {"ms": [{"cdl": "B"}], "sounding.snr_db": -30, "cell.train_slots": 16},
+}
+
+
+@pytest.mark.parametrize("scheme", ["dumb-dft", "dumb-schedule", "dumb-joint", "smart", "smart-innovation", "jiang"])
+@pytest.mark.parametrize("corner", LEARNT_CORNERS)
+def test_corners_with_learnt_statistics(scheme, corner):
+    settings = {"cell.statistics": "sounded", "sounding.refresh_slots": 4, **LEARNT_CORNERS[corner]}
+    tally = assert_sound(small(settings, slots=12, feedback__scheme=scheme))
+    assert tally.nmse_db(slice(6, None))[0] < 6
+
+
 @pytest.mark.parametrize("scheme", TRACKERS)
 @pytest.mark.parametrize(("antennas", "tones"), [(1, 16), (3, 31), (12, 100)])
 def test_any_array_and_band(scheme, antennas, tones):

@@ -170,6 +170,11 @@ def test_a_stopped_run_leaves_no_process_behind(spawn, tmp_path, number):
     assert "Traceback" not in launcher.stderr.read()
 
 
+def test_an_id_that_the_cell_lacks_is_bad_input(bs, ms):
+    refused = ms(bs(small())[1], "--id", 2)
+    assert refused.wait(60) == 2 and "id is 2, allowed: 0 to 1" in refused.stderr.read()
+
+
 def test_waits_end_with_a_message(bs, tmp_path):
     station, _ = bs(small(link__join_timeout_s=0.3))
     assert station.wait(30) == 1 and "MS 0, 1 never joined" in station.stderr.read()
