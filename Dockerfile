@@ -3,10 +3,10 @@ FROM python:3.12-slim
 COPY . /src
 RUN pip install --no-cache-dir "/src[traces]" \
     && useradd --create-home --uid 1000 pathalign \
-    && install -d -o pathalign /work /work/results /run/pathalign
+    && install -d -o pathalign /lab /lab/results /run/pathalign
 
 USER pathalign
-WORKDIR /work
+WORKDIR /lab
 EXPOSE 8000
 ENTRYPOINT ["pathalign"]
 CMD ["run"]

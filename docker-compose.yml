@@ -5,7 +5,7 @@ x-image: &image
   build: .
   init: true
   volumes:
-    - ./results/compose:/work/results
+    - ./results/compose:/lab/results
     - token:/run/pathalign
 
 services:
@@ -13,7 +13,7 @@ services:
   prepare:
     <<: *image
     user: root
-    entrypoint: ["chmod", "1777", "/work/results"]
+    entrypoint: ["chmod", "1777", "/lab/results"]
 
   bs:
     <<: *image

@@ -17,8 +17,8 @@ from shared.arrays import Array
 def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
     scored = slice(tally.warmup, None)
     measured, predicted = tally.nmse_db(scored)
-    served = tally.active[scored].any(axis=1).sum()
-    rates = tally.run_rates / served if served else np.full_like(tally.run_rates, np.nan)
+    served = int(tally.active[scored].any(axis=1).sum())
+    rates = _per(tally.run_rates, served)
     sgcs = _per(tally.run_sgcs.sum(axis=1), tally.active[scored].sum())
     mobiles = [_mobile(scenario, tally, k) for k in range(len(scenario.mobiles))]
     digests = tally.digests
@@ -47,8 +47,8 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
     }
 
 
-def _per(total: Array, count: float) -> Array:
-    return total / count if count else np.full_like(total, np.nan)
+def _per(total: Array | float, count: float) -> Array:
+    return np.asarray(total) / (count or np.nan)
 
 
 def _interval(values: Array) -> float | None:
