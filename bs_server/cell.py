@@ -35,7 +35,7 @@ class Cell:
 
     def check(self, ms_id: int, uplink: Uplink) -> None:
         """Raise DecodeError unless the MS may send this now."""
-        if uplink.report is None and uplink.request is None:
+        if uplink.silent:
             return
         if self.heard(ms_id) is None:
             raise DecodeError("an MS that heard no DL message in a slot must send no bits in it")
@@ -52,14 +52,13 @@ class Cell:
         exchanges = {}
         for ms_id, mobile in station.active.items():
             uplink = sent.get(ms_id, Uplink())
-            spoke = uplink.report is not None or uplink.request is not None
             exchanges[ms_id] = Exchange(
                 setup=mobile.setup,
                 control=mobile.control,
                 uplink=uplink,
                 report_parts=mobile.report_parts,
                 dl_lost=self._link.dl_lost(slot, ms_id),
-                ul_lost=spoke and self._link.ul_lost(slot, ms_id),
+                ul_lost=not uplink.silent and self._link.ul_lost(slot, ms_id),
                 missed=ms_id in missed,
                 ul_pilots=mobile.ul_pilots,
             )

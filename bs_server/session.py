@@ -84,8 +84,8 @@ class Session:
     def join(self, key: str, ms_id: int | None) -> int:
         """The id of `key`'s seat. Asking again gives the same answer."""
         holder = key_hash(key)
-        if ms_id is not None and ms_id >= len(self.seats):
-            raise Refusal("unknown_id", f"id is {ms_id}, allowed: 0 to {len(self.seats) - 1}")
+        if ms_id is not None:
+            self._check_id(ms_id)
         for held, seat in enumerate(self.seats):
             if seat.holder == holder:
                 if ms_id not in (None, held):
@@ -115,9 +115,12 @@ class Session:
         if not self.started:
             self._since = None
 
-    def authorise(self, ms_id: int, key: str | None) -> None:
+    def _check_id(self, ms_id: int) -> None:
         if not 0 <= ms_id < len(self.seats):
             raise Refusal("unknown_id", f"id is {ms_id}, allowed: 0 to {len(self.seats) - 1}")
+
+    def authorise(self, ms_id: int, key: str | None) -> None:
+        self._check_id(ms_id)
         if key is None:
             raise Refusal("unauthorised", "send the key you joined with, as 'Authorization: Bearer KEY'")
         if key_hash(key) != self.seats[ms_id].holder:

@@ -40,14 +40,14 @@ def _tls(secure: bool) -> ssl.SSLContext:
 class Connection:
     """One MS's connection. Every request may be repeated, so each is retried for up to `wait_s` seconds."""
 
-    def __init__(self, url: str, wait_s: float = 60.0, key: str | None = None) -> None:
+    def __init__(self, url: str, wait_s: float = 60.0) -> None:
         try:
             self._url = httpx.URL(url if "://" in url else f"http://{url}")
         except httpx.InvalidURL as error:
             raise InputError(f"--bs is {url!r}: {error}") from None
         if self._url.scheme not in ("http", "https") or not self._url.host:
             raise InputError(f"--bs is {url!r}; allowed: a URL such as http://127.0.0.1:8000")
-        self._key, self._wait_s = key or secrets.token_urlsafe(24), wait_s
+        self._key, self._wait_s = secrets.token_urlsafe(24), wait_s
         self._client = httpx.Client(
             headers={"authorization": f"Bearer {self._key}", "content-type": "application/json"},
             timeout=POLL_S + _SLACK_S,

@@ -40,7 +40,7 @@ class Result:
         measured, predicted = tally.nmse_db(slice(None), axis=1)
         rates = np.where(tally.active.any(axis=1, keepdims=True), tally.rates / runs, np.nan)
         return {
-            "delta": tally.deltas.copy(),
+            "delta": np.resize(tally.delta_sequence, self.scenario.slots),
             "nmse_db": decibels(tally.error, tally.power),
             "predicted_nmse_db": decibels(tally.predicted, tally.predictions),
             "sgcs": np.where(tally.active, tally.sgcs / runs, np.nan),

@@ -36,10 +36,9 @@ class Tally:
         self.active = np.zeros((slots, mobiles), bool)
         self.costs = np.zeros((slots, mobiles, len(MS_COSTS)), np.int64)
         self.losses = np.zeros((slots, mobiles, len(LOSSES)), np.int32)
-        #: By slot. `deltas` are those of run 0.
+        #: By slot.
         self.cell_costs = np.zeros((slots, len(CELL_COSTS)), np.int64)
         self.rates = np.zeros((slots, len(RATE_NAMES)))
-        self.deltas = np.zeros(slots, np.int64)
         #: By run and MS, and by run.
         self.run_error, self.run_power, self.run_sgcs = np.zeros((3, runs, mobiles))
         self.run_rates = np.zeros((runs, len(RATE_NAMES)))
@@ -55,7 +54,6 @@ class Tally:
 
     def add_signalling(self, record: SlotRecord, runs: int, costs: Array, cell_costs: Array) -> None:
         slot = record.slot
-        self.deltas[slot] = self.deltas[slot] or record.delta
         self.costs[slot] += runs * costs
         self.cell_costs[slot] += runs * cell_costs
         for ms_id, exchange in record.exchanges.items():

@@ -73,6 +73,8 @@ class Mirror:
         # The BS has no pilots, so its copy of Algorithm 1 carries the covariance alone.
         self.ms = Tracker(self.model, self._runs if self._at_ms else 0, self._block)
         self.bs = Tracker(self.model, self._runs, self._block)
+        #: Of the number of reports applied since the set-up. It is the acknowledgement.
+        self.parity = 0
         shape = np.concatenate([probe(len(basis)).conj() @ basis for basis in self.model.bases])
         self._history = zlib.crc32(on_grid(shape, 16).tobytes())
 
@@ -98,6 +100,7 @@ class Mirror:
 
     def apply(self, layout: Layout, change: Correction) -> None:
         self.bs.apply(change)
+        self.parity ^= 1
         self._history = self._with(layout)
 
     def check_bit(self, layout: Layout) -> int:

@@ -30,6 +30,10 @@ class Uplink:
     report: Bits | None = None
     request: Bits | None = None
 
+    @property
+    def silent(self) -> bool:
+        return self.report is None and self.request is None
+
 
 @dataclass(frozen=True)
 class Header:

@@ -46,10 +46,6 @@ class Nr(BsHalf):
     def estimate(self, ahead: int) -> Estimate:
         return Estimate(self._directions, edges=self._edges, direction_only=True)
 
-    def inherit(self, old: BsHalf) -> None:
-        if isinstance(old, Nr):
-            self._directions = old._directions
-
     def warnings(self) -> list[str]:
         return ["a PMI has no gain or phase, so there is no NMSE to measure or predict: compare SGCS and sum SE"]
 

@@ -35,20 +35,20 @@ class SmartHalf(TrackingHalf):
         self.mirror = Mirror(as_sent, context.tones, context.runs, at_ms=False)
         self._coder = make_coder(self.mirror.model)
         self.mirror.least_drift = self._coder.least_drift
-        self.tracker, self._applied = self.mirror.bs, 0
+        self.tracker = self.mirror.bs
 
     def setup(self, out: BitWriter) -> None:
         out.extend(self._setup)
         self._coder.write(out)
         self.mirror.restart()
-        self.tracker, self._applied = self.mirror.bs, 0
+        self.tracker = self.mirror.bs
 
     def advance(self, slot: int, delta: int) -> None:
         self.mirror.advance(delta)
 
     def control(self) -> Bits:
         self.layout = self._coder.layout(self.mirror)
-        self._sent = np.array([[self._applied & 1, self.mirror.check_bit(self.layout)]], np.uint8)
+        self._sent = np.array([[self.mirror.parity, self.mirror.check_bit(self.layout)]], np.uint8)
         return self._sent
 
     def report_parts(self) -> tuple[int, ...]:
@@ -59,7 +59,6 @@ class SmartHalf(TrackingHalf):
             raise DecodeError("the filter has parted from the one that made these control bits")
         self.change = self.mirror.correction(self.layout, report)
         self.mirror.apply(self.layout, self.change)
-        self._applied += 1
 
 
 class Smart(SmartHalf):

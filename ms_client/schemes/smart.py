@@ -23,7 +23,6 @@ class SmartHalf(MsHalf):
         self._plan, self._coder = told.plan, self.read_coder(setup)
         self.mirror = Mirror(told, context.tones, context.runs, at_ms=True)
         self.mirror.least_drift = self._coder.least_drift
-        self._applied = 0
         # What the last report did to the BS's filter, if it arrived. It waits here for its acknowledgement.
         self._pending: tuple[Layout, Correction] | None = None
 
@@ -38,11 +37,10 @@ class SmartHalf(MsHalf):
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
         expect_length(due(control), 2, "control")
         parity, check = due(control)[0]
-        if parity != self._applied & 1:
+        if parity != self.mirror.parity:
             if self._pending is None:
                 raise OutOfStep("the BS acknowledged a report that this MS did not send")
             self.mirror.apply(*self._pending)
-            self._applied += 1
         layout = self._coder.layout(self.mirror)
         if check != self.mirror.check_bit(layout):
             raise OutOfStep("the BS's filter and its mirror have parted")

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from shared.arrays import Array
-from shared.one_ring import ring_factor, ring_nodes
+from shared.one_ring import ring_factor
 from shared.statistics import Ring, RingStatistics
 from shared.streams import complex_normal
 
@@ -58,11 +58,11 @@ class RingChannel(Channel):
         self._drift, self._ratio = drift_deg_per_slot, carrier_ratio
         # 1 - ρ grows with the square of the Doppler, and so of the carrier.
         self._rho = statistics.rho ** (carrier_ratio**2)
-        rings, antennas = statistics.rings, statistics.antennas
-        counts = [len(ring_nodes(math.ceil(antennas * carrier_ratio), ring.spread_deg)[0]) for ring in rings]
+        rings = statistics.rings
+        self._rays = [self._steer(ring, 0) for ring in rings]
+        counts = [len(rays) for rays in self._rays]
         self._edges = np.cumsum([0, *counts]).tolist()
         self._amplitudes = np.repeat(np.sqrt([ring.power for ring in rings]), counts)
-        self._rays = [self._steer(ring, 0) for ring in rings]
         self._rewind()
 
     def _steer(self, ring: Ring, slot: int) -> Array:
