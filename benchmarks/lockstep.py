@@ -13,27 +13,27 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import Findings
-from bs_server.cell import Cell
-from bs_server.core import BaseStation
-from bs_server.server import Server, listen
-from bs_server.service import Service
-from bs_server.session import Session
+from bs_server.core.cell import Cell
+from bs_server.core.station import BaseStation
+from bs_server.http.server import Server, listen
+from bs_server.http.service import Service
+from bs_server.http.session import Session
 from pathalign import load_scenario
 from pathalign.air.link import SeededLink
-from pathalign.network.lab import HostedLab
-from pathalign.network.launcher import MOST_PROCESSES, launched
-from pathalign.network.station import Serving, hosting
+from pathalign.measure.tally import Tally
+from pathalign.play.network.bs_process import Serving, hosting
+from pathalign.play.network.lab import HostedLab
+from pathalign.play.network.launcher import MOST_PROCESSES, launched
+from pathalign.play.world import World
 from pathalign.progress import Progress
 from pathalign.scenario.schema import Scenario
-from pathalign.tally import Tally
-from pathalign.world import World
-from shared.scheme import BsHalf, Estimate
+from shared.schemes.halves import BsHalf, Estimate
 
 SLOTS = 600
 _EMPTY_MS = """
 import sys, types
-from ms_client.http import Connection
-from shared.signalling import Uplink
+from ms_client.transports.http import Connection
+from shared.wire.signalling import Uplink
 connection = Connection(sys.argv[1])
 connection.join()
 connection.play(types.SimpleNamespace(step=lambda *_: Uplink()), connection.pilots)

@@ -11,7 +11,7 @@ from benchmarks.timing import Findings, fastest, peak_memory
 
 def measure() -> Findings:
     def without_zf(count: int) -> None:
-        with patch("pathalign.rates._zero_forced", lambda truth, basis, gram, *_: np.zeros(gram.shape)):
+        with patch("pathalign.measure.rates._zero_forced", lambda truth, basis, gram, *_: np.zeros(gram.shape)):
             pathalign.run(None, {"population.count": count})
 
     few, many = fastest(2, lambda: without_zf(8), lambda: without_zf(80))

@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.timing import Findings, seconds
 from pathalign import load_scenario
-from pathalign.tally import Tally
-from pathalign.world import World
-from shared.signalling import Uplink
+from pathalign.measure.tally import Tally
+from pathalign.play.world import World
+from shared.wire.signalling import Uplink
 from tests import dense
 
 SLOTS, SETTLED = 60, 40

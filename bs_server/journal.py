@@ -14,11 +14,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
-from bs_server.cell import Cell
-from bs_server.ledger import SlotRecord
-from shared.bits import Bits, from_hex, to_hex
+from bs_server.core.cell import Cell
+from bs_server.core.ledger import SlotRecord
 from shared.errors import DecodeError, InputError, RunError
-from shared.signalling import Uplink
+from shared.wire.bits import Bits, from_hex, to_hex
+from shared.wire.signalling import Uplink
 
 
 class Logged(BaseModel):

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from shared.arrays import Array
-from shared.bits import BitReader, Bits
 from shared.errors import OutOfStep
-from shared.scheme import MsContext, MsHalf
-from shared.signalling import SETUP_REQUEST, Downlink, Header, Uplink, read_broadcast
+from shared.schemes.halves import MsContext, MsHalf
+from shared.wire.bits import BitReader, Bits
+from shared.wire.signalling import SETUP_REQUEST, Downlink, Header, Uplink, read_broadcast
 
 #: Finds the MS half that a scheme code names.
 HalfLookup = Callable[[int], Callable[[MsContext, BitReader], MsHalf]]

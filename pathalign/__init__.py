@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pathalign.api import replay, run
-    from pathalign.result import Result
+    from pathalign.play.result import Result
     from pathalign.scenario.loading import load_scenario
     from pathalign.scenario.schema import Scenario
     from pathalign.studies.frontier import frontier
@@ -33,7 +33,7 @@ __all__ = [
 
 _HOMES = {
     "pathalign.api": ("run", "replay"),
-    "pathalign.result": ("Result",),
+    "pathalign.play.result": ("Result",),
     "pathalign.scenario.loading": ("load_scenario",),
     "pathalign.scenario.schema": ("Scenario",),
     "pathalign.studies.frontier": ("frontier",),

@@ -10,15 +10,15 @@ import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be lo
 from threadpoolctl import threadpool_limits
 
 from bs_server.journal import Journal
-from pathalign.folder import JOURNAL, Destination, require_empty, write_results, write_scenario
-from pathalign.memory import play_all
+from pathalign.measure.summary import summarise
+from pathalign.measure.tally import Tally
+from pathalign.play.memory import play_all
+from pathalign.play.replay import rebuild
+from pathalign.play.result import Result
 from pathalign.progress import Progress, shown
-from pathalign.rebuild import rebuild
-from pathalign.result import Result
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.schema import Scenario
-from pathalign.summary import summarise
-from pathalign.tally import Tally
+from pathalign.store.run_folder import JOURNAL, Destination, require_empty, write_results, write_scenario
 from shared.errors import InputError
 
 
@@ -41,7 +41,7 @@ def run(
             return run_in_memory(loaded, folder, display)
         if transport != "http":
             raise InputError(f"transport is {transport!r}; allowed: memory, http")
-        from pathalign.network.launcher import run_over_http
+        from pathalign.play.network.launcher import run_over_http
 
         return run_over_http(loaded, folder, display)
 

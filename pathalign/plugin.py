@@ -1,12 +1,12 @@
 """The public names for writing a feedback scheme. See docs/schemes.md."""
 
 from shared.aligning import Alignment, DeltaPlan, read_taps, write_taps
-from shared.bits import BitReader, Bits, BitWriter, pack_uints, unpack_uints
 from shared.errors import DecodeError, InputError, OutOfStep
 from shared.pilots import aggregate_channel
-from shared.quantiser import dequantise, quantise
-from shared.scheme import BsContext, BsHalf, Estimate, MsContext, MsHalf, Scheme
-from shared.settings import Feedback
+from shared.quantisers.scalar import dequantise, quantise
+from shared.schemes.halves import BsContext, BsHalf, Estimate, MsContext, MsHalf, Scheme
+from shared.schemes.settings import Feedback
+from shared.wire.bits import BitReader, Bits, BitWriter, pack_uints, unpack_uints
 
 __all__ = [
     "Alignment",

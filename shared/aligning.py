@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from shared.arrays import Array
-from shared.bits import BitReader, BitWriter, width_of
 from shared.errors import DecodeError
+from shared.wire.bits import BitReader, BitWriter, width_of
 
 MAX_DELTAS = 256
 

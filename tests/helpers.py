@@ -18,11 +18,11 @@ import tomli_w
 
 import pathalign
 from ms_client.core import MobileStation
-from pathalign.network.station import Serving, hosting
+from pathalign.measure.tally import Tally
+from pathalign.play.network.bs_process import Serving, hosting
+from pathalign.play.world import World
+from pathalign.registry.lookup import ms_half
 from pathalign.scenario.loading import resolved
-from pathalign.schemes import ms_half
-from pathalign.tally import Tally
-from pathalign.world import World
 
 ROOT = Path(__file__).parent.parent
 PATHALIGN = (sys.executable, "-P", "-m", "pathalign")

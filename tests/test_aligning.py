@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 from pathalign.air.channels import PathChannel
 from pathalign.air.receiver import Receiver
-from pathalign.collisions import collisions
+from pathalign.measure.collisions import collisions
 from shared.aligning import Alignment, allowed_deltas, candidate_deltas
-from shared.observation import Observation
-from shared.one_ring import ring_factor
 from shared.pilots import FftPilots, aggregate_channel, base_sequence
-from shared.statistics import Ring, RingStatistics
+from shared.statistics.one_ring import ring_factor
+from shared.statistics.rings import Ring, RingStatistics
 from shared.streams import Purpose, SlotNoise, complex_normal
+from shared.tracking.observation import Observation
 from tests import dense
 
 

@@ -6,17 +6,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bs_server.ledger import dci_bits, uci_bits
+from bs_server.core.ledger import dci_bits, uci_bits
 from ms_client.core import MobileStation
-from pathalign.schemes import BUILT_IN, ms_half
-from shared import trellis
-from shared.bits import BitReader, BitWriter, from_hex, pack_uints, to_hex, unpack_uints
+from pathalign.registry.lookup import BUILT_IN, ms_half
 from shared.errors import DecodeError
-from shared.innovation import allocate
-from shared.quantiser import dequantise, error_model, quantise, unit_step
-from shared.scheme import scheme_code
-from shared.signalling import Downlink, Uplink
+from shared.quantisers import trellis
+from shared.quantisers.scalar import dequantise, error_model, quantise, unit_step
+from shared.schemes.halves import scheme_code
+from shared.schemes.smart.innovation import allocate
 from shared.streams import complex_normal
+from shared.wire.bits import BitReader, BitWriter, from_hex, pack_uints, to_hex, unpack_uints
+from shared.wire.signalling import Downlink, Uplink
 from tests.helpers import WIDE, Bench, small
 
 

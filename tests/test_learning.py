@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import pathalign
 from pathalign.air.cdl import Cdl
-from shared.dynamics import SecondOrder
+from shared.statistics.dynamics import SecondOrder
 from shared.streams import complex_normal
 from tests.helpers import Bench, close_to, comparable, first_ms, small
 

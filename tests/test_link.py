@@ -7,7 +7,7 @@ import pytest
 
 import pathalign
 from pathalign.air.link import loss_pattern
-from pathalign.schemes import BUILT_IN
+from pathalign.registry.lookup import BUILT_IN
 from tests.helpers import WIDE, Bench, first_ms, small
 
 TRACKERS = ("dumb-dft", "dumb-schedule", "dumb-joint", "ideal", "smart", "smart-innovation")

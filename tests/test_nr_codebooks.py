@@ -7,13 +7,13 @@ from math import comb
 import numpy as np
 import pytest
 
-from shared.bits import BitReader
 from shared.errors import DecodeError, InputError
-from shared.nr.combinations import subset_at, subset_index
-from shared.nr.etype2 import EType2, EType2Report
-from shared.nr.shapes import Shape, standard_shapes
-from shared.nr.subbands import subband_sizes
-from shared.nr.type1 import Type1, Type1Report
+from shared.schemes.nr.combinations import subset_at, subset_index
+from shared.schemes.nr.etype2 import EType2, EType2Report
+from shared.schemes.nr.shapes import Shape, standard_shapes
+from shared.schemes.nr.subbands import subband_sizes
+from shared.schemes.nr.type1 import Type1, Type1Report
+from shared.wire.bits import BitReader
 
 SMALL = EType2(Shape(4, 1), 32, 4, 2, 1)
 EXAMPLE = EType2Report(

@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ms_client.nr import search
-from shared.bits import BitReader
-from shared.nr.etype2 import EType2, EType2Report
-from shared.nr.shapes import Shape
-from shared.nr.type1 import Type1, Type1Report
+from ms_client.schemes.nr.search import search
+from shared.schemes.nr.etype2 import EType2, EType2Report
+from shared.schemes.nr.shapes import Shape
+from shared.schemes.nr.type1 import Type1, Type1Report
+from shared.wire.bits import BitReader
 
 
 def gaussian(rng, *size):

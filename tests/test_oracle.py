@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from shared.bits import unpack_uints
-from shared.codebooks import unpack_vectors
 from shared.pilots import base_sequence
+from shared.schemes.dumb.codebooks import unpack_vectors
+from shared.wire.bits import unpack_uints
 from tests import dense
 from tests.helpers import Bench, small
 

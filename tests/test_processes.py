@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import pathalign
-from pathalign.schemes import BUILT_IN
+from pathalign.registry.lookup import BUILT_IN
 from tests.helpers import (
     PATHALIGN,
     ROOT,

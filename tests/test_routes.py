@@ -11,7 +11,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from bs_server.journal import Journal
-from shared.messages import Report
+from shared.wire.messages import Report
 from tests.helpers import Bench, command, served, small, until
 
 KEY = "k" * 16

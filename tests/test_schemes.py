@@ -3,12 +3,12 @@ import pytest
 
 import pathalign
 from bs_server.schemes.jiang import design_pilots, flat_model
-from pathalign import memory
+from pathalign.play import memory
+from pathalign.registry.lookup import BUILT_IN
 from pathalign.scenario.rings import ring_statistics
-from pathalign.schemes import BUILT_IN
 from pathalign.studies.floor import floor_db, least_error
 from shared.canonical import leading_directions
-from shared.one_ring import kl_modes, ring_factor
+from shared.statistics.one_ring import kl_modes, ring_factor
 from shared.streams import complex_normal
 from tests.helpers import WIDE, Bench, close_to, comparable, small
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import pathalign
-from pathalign.air.mobile import MobileAir
-from pathalign.rates import sum_rates
+from pathalign.air.ms_air import MobileAir
+from pathalign.measure.rates import sum_rates
+from pathalign.measure.scoring import squared_errors
 from pathalign.scenario.rings import rho_of
-from pathalign.scoring import squared_errors
-from shared.scheme import Estimate
+from shared.schemes.halves import Estimate
 from shared.streams import complex_normal
 from tests import dense
 from tests.helpers import small

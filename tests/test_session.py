@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 import pathalign
+from bs_server.http.session import Refusal, Session
 from bs_server.journal import End, Slot, read_journal
-from bs_server.session import Refusal, Session
 from ms_client.core import MobileStation
-from pathalign.air.mobile import MobileAir
-from pathalign.network.station import open_session
-from pathalign.schemes import ms_half
-from pathalign.summary import summarise
-from shared.messages import Report
+from pathalign.air.ms_air import MobileAir
+from pathalign.measure.summary import summarise
+from pathalign.play.network.bs_process import open_session
+from pathalign.registry.lookup import ms_half
 from shared.pilots import FftPilots
+from shared.wire.messages import Report
 from tests.helpers import Bench, close_to, small
 
 

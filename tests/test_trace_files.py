@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pathalign.traces import LAYOUTS, Trace, load_trace
+from pathalign.air.traces import LAYOUTS, Trace, load_trace
 from shared.errors import InputError
 
 T, M, P = 12, 4, 3

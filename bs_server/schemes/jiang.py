@@ -7,15 +7,15 @@ The MS feeds back every received pilot as float32, and the BS runs a Kalman filt
 import numpy as np
 
 from shared.arrays import Array
-from shared.bits import Bits, BitWriter
-from shared.dynamics import FirstOrder
-from shared.kalman import Measurement, Tracker
-from shared.model import Model
-from shared.one_ring import kl_modes
 from shared.pilots import PRB_TONES, BlockPilots, Pilots
-from shared.quantiser import FLOAT32, dequantise
-from shared.scheme import BsContext, BsHalf, Estimate
+from shared.quantisers.scalar import FLOAT32, dequantise
+from shared.schemes.halves import BsContext, BsHalf, Estimate
+from shared.statistics.dynamics import FirstOrder
+from shared.statistics.model import Model
+from shared.statistics.one_ring import kl_modes
 from shared.streams import complex_normal
+from shared.tracking.kalman import Measurement, Tracker
+from shared.wire.bits import Bits, BitWriter
 
 DESIGN_STEPS = 100
 

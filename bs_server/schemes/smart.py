@@ -10,16 +10,16 @@ from collections.abc import Callable
 import numpy as np
 
 from bs_server.schemes.tracking import TrackingHalf
-from shared.bits import BitReader, Bits, BitWriter
 from shared.errors import DecodeError
-from shared.innovation import Innovation
-from shared.mirror import Coder, Mirror, SmartSetup
-from shared.model import Model
-from shared.projection import Projection, ProjectionLayout
-from shared.quantiser import FLOAT32
-from shared.scheme import BsContext, MsContext
-from shared.settings import report_budget
-from shared.signalling import due
+from shared.quantisers.scalar import FLOAT32
+from shared.schemes.halves import BsContext, MsContext
+from shared.schemes.settings import report_budget
+from shared.schemes.smart.innovation import Innovation
+from shared.schemes.smart.mirror import Coder, Mirror, SmartSetup
+from shared.schemes.smart.projection import Projection, ProjectionLayout
+from shared.statistics.model import Model
+from shared.wire.bits import BitReader, Bits, BitWriter
+from shared.wire.signalling import due
 
 
 class SmartHalf(TrackingHalf):

@@ -1,8 +1,8 @@
 """What every BS half with a Kalman tracker shares."""
 
 from shared.arrays import Array
-from shared.kalman import Correction, Tracker
-from shared.scheme import BsHalf, Estimate
+from shared.schemes.halves import BsHalf, Estimate
+from shared.tracking.kalman import Correction, Tracker
 
 #: The share of the innovation that quantiser error may be. At this share the prediction is about 0.25 dB too good.
 COARSEST = 0.35

@@ -10,7 +10,7 @@ import numpy as np
 
 from bs_server.sounding.window import Window, smoothed
 from shared.arrays import Array
-from shared.learnt import TURNS, LearntStatistics, TapSpectrum, power_code, shift_code, spread_code
+from shared.statistics.learnt import TURNS, LearntStatistics, TapSpectrum, power_code, shift_code, spread_code
 
 #: A tap is tracked if it holds this share of the power.
 LEAST_TAP_SHARE = 0.002

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from shared.arrays import Array
-from shared.one_ring import steering
+from shared.statistics.one_ring import steering
 
 
 @lru_cache(maxsize=32)

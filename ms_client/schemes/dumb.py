@@ -7,8 +7,10 @@ import numpy as np
 
 from shared.aligning import Alignment, read_taps
 from shared.arrays import Array
-from shared.bits import BitReader, Bits, unpack_uints, width_of
-from shared.codebooks import (
+from shared.errors import DecodeError
+from shared.pilots import aggregate_channel
+from shared.quantisers.scalar import FLOAT32, quantise
+from shared.schemes.dumb.codebooks import (
     VECTOR_BITS,
     DumbSetup,
     compress,
@@ -16,12 +18,10 @@ from shared.codebooks import (
     householder_codebook,
     unpack_vectors,
 )
-from shared.errors import DecodeError
-from shared.pilots import aggregate_channel
-from shared.quantiser import FLOAT32, quantise
-from shared.schedule import Schedule
-from shared.scheme import MsContext, MsHalf
-from shared.signalling import due
+from shared.schemes.dumb.schedule import Schedule
+from shared.schemes.halves import MsContext, MsHalf
+from shared.wire.bits import BitReader, Bits, unpack_uints, width_of
+from shared.wire.signalling import due
 
 
 class DumbHalf(MsHalf):

@@ -3,15 +3,15 @@
 from abc import abstractmethod
 
 from shared.arrays import Array
-from shared.bits import BitReader, Bits, expect_length
 from shared.errors import OutOfStep
-from shared.innovation import Innovation
-from shared.kalman import Correction
-from shared.mirror import Coder, Layout, Mirror, SmartSetup
 from shared.pilots import aggregate_channel
-from shared.projection import Projection
-from shared.scheme import MsContext, MsHalf
-from shared.signalling import due
+from shared.schemes.halves import MsContext, MsHalf
+from shared.schemes.smart.innovation import Innovation
+from shared.schemes.smart.mirror import Coder, Layout, Mirror, SmartSetup
+from shared.schemes.smart.projection import Projection
+from shared.tracking.kalman import Correction
+from shared.wire.bits import BitReader, Bits, expect_length
+from shared.wire.signalling import due
 
 
 class SmartHalf(MsHalf):

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from shared.arrays import Array
-from shared.one_ring import ring_factor
-from shared.statistics import Ring, RingStatistics
+from shared.statistics.one_ring import ring_factor
+from shared.statistics.rings import Ring, RingStatistics
 from shared.streams import complex_normal
 
 #: A delay between taps leaks to both sides, so the receiver's window opens this many taps early.

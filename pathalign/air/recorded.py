@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pathalign.air.channels import PathChannel, synchronised, tone_profiles
+from pathalign.air.traces import load_trace
 from pathalign.scenario.schema import Cell, Ms, Scenario
-from pathalign.traces import load_trace
 from shared.arrays import Array
 from shared.errors import InputError
 

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from pathalign.cli import looking, running, studying
+from pathalign.cli import play, reference, studies
 from pathalign.cli.output import printable
 from shared.errors import InputError, PathalignError
 
@@ -22,9 +22,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (running.run, running.bs, running.ms, running.replay, looking.deltas, looking.example):
+for command in (play.run, play.bs, play.ms, play.replay, reference.deltas, reference.example):
     app.command()(command)
-for study in (studying.sweep, studying.paper, studying.frontier):
+for study in (studies.sweep, studies.paper, studies.frontier):
     app.command()(study)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pathalign.pages.tables import Table
-    from pathalign.result import Result
+    from pathalign.play.result import Result
 
 _PROSE_WIDTH = 22
 

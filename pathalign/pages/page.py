@@ -5,9 +5,9 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader
 
-from pathalign.folder import versions, write_text
 from pathalign.pages.plots import Plot
 from pathalign.pages.tables import Table
+from pathalign.store.run_folder import versions, write_text
 
 PAPER = (
     '"A Scalable Framework for CSI Feedback in FDD Massive MIMO via DL Path Aligning", '

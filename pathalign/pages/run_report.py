@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pathalign.collisions import SLIGHT_OVERLAP, Collision, collisions
-from pathalign.folder import SCENARIO
+from pathalign.measure.collisions import SLIGHT_OVERLAP, Collision, collisions
 from pathalign.pages.page import Block, Heading, Listing, Notes, write_page
 from pathalign.pages.plots import COLOURS, NMSE_LABEL, SE_LABEL, Gallery, legend_below
 from pathalign.pages.tables import run_tables, speed_line
-from pathalign.result import Result
+from pathalign.play.result import Result
+from pathalign.store.run_folder import SCENARIO
 from shared.arrays import Array
 
 #: The report draws this many MSs and Δ values at most. `slots.csv` and `pathalign deltas` have them all.

@@ -2,12 +2,12 @@
 
 import math
 
+from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.rings import JAKES_LIMIT, ring_statistics
 from pathalign.scenario.schema import Ms, Scenario
-from pathalign.schemes import find_scheme
 from shared.aligning import allowed_deltas, candidate_deltas
 from shared.errors import InputError
-from shared.statistics import MAX_MODES
+from shared.statistics.rings import MAX_MODES
 
 MAX_MS_SLOTS = 10_000_000
 #: About 4 GB of covariances.

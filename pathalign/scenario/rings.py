@@ -4,7 +4,7 @@ import numpy as np
 
 from pathalign.scenario.schema import Ms, Scenario
 from shared.pilots import noise_variance
-from shared.statistics import Ring, RingStatistics
+from shared.statistics.rings import Ring, RingStatistics
 
 DEFAULT_RHO = 0.99
 DEFAULT_SPREAD_DEG = 5.0

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from pathalign.schemes import find_scheme
+from pathalign.registry.lookup import find_scheme
 from shared.aligning import MAX_DELTAS
-from shared.settings import Feedback, Table, Word
-from shared.signalling import MAX_ANTENNAS, MAX_TONES
+from shared.schemes.settings import Feedback, Table, Word
+from shared.wire.signalling import MAX_ANTENNAS, MAX_TONES
 
 #: Of scenario files and run folders.
 FORMAT = 1

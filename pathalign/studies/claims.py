@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathalign.collisions import SLIGHT_OVERLAP
+from pathalign.measure.collisions import SLIGHT_OVERLAP
 from pathalign.studies.paper_data import Findings
 
 _Test = tuple[str, str, str, bool]

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
-from shared.one_ring import ring_modes
+from shared.statistics.one_ring import ring_modes
 
 
 def least_error(powers: Array, rho: float, bits: float) -> float:

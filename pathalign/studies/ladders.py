@@ -10,11 +10,11 @@ from pathalign.scenario.loading import load_scenario
 from pathalign.scenario.schema import Scenario
 from pathalign.studies.workers import Workers
 from shared.errors import InputError
-from shared.nr.config import configured_codebook, is_standard
-from shared.nr.shapes import standard_shapes
-from shared.nr.subbands import subband_sizes
 from shared.pilots import PRB_TONES
-from shared.settings import MIN_REPORT_BITS
+from shared.schemes.nr.config import configured_codebook, is_standard
+from shared.schemes.nr.shapes import standard_shapes
+from shared.schemes.nr.subbands import subband_sizes
+from shared.schemes.settings import MIN_REPORT_BITS
 
 BUDGETED = ("smart-innovation", "dumb-schedule")
 NR = ("nr-type1", "nr-etype2")

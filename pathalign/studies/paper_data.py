@@ -7,15 +7,15 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bs_server.schemes.tracking import TrackingHalf
-from pathalign.collisions import SLIGHT_OVERLAP, collisions
-from pathalign.memory import play
+from pathalign.measure.collisions import SLIGHT_OVERLAP, collisions
+from pathalign.measure.tally import Tally
+from pathalign.play.memory import play
+from pathalign.play.world import World
 from pathalign.progress import Progress
 from pathalign.scenario.loading import load_scenario
 from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
 from pathalign.studies.workers import Outcome
-from pathalign.tally import Tally
-from pathalign.world import World
 from shared.arrays import Array
 
 FULL_NAMES = {

@@ -8,10 +8,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pathalign.folder import Destination, write_csv
 from pathalign.progress import shown
 from pathalign.scenario.loading import Source, normalised
 from pathalign.scenario.overrides import key_parts
+from pathalign.store.run_folder import Destination, write_csv
 from pathalign.studies.sweep_page import write_sweep_page
 from pathalign.studies.workers import Workers, fingerprint, study_scenario
 from shared.errors import InputError

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from pathalign.api import run_in_memory
-from pathalign.folder import make_folder, portable, require_empty, write_text
 from pathalign.progress import Progress
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.overrides import key_parts
 from pathalign.scenario.schema import Scenario
+from pathalign.store.run_folder import make_folder, portable, require_empty, write_text
 from shared.arrays import Array
 from shared.errors import InputError, RunError
 

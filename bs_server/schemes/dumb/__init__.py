@@ -1,0 +1,1 @@
+"""The BS's side of the schemes in which it alone filters."""

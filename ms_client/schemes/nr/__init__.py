@@ -1,0 +1,1 @@
+"""The MS's side of NR's codebooks."""

@@ -1,0 +1,1 @@
+"""How an MS core reaches its BS."""

@@ -1,0 +1,171 @@
+"""The keys and axes of each layout. Shapes are checked from the headers before any array is read."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pathalign.air.traces.catalogue import Entry, Folder
+from pathalign.air.traces.link import Link, check_axes, mismatch, pick, pick_channel
+from pathalign.air.traces.quadriga_lib import CHANNEL, read_quadriga_lib
+from shared.errors import InputError
+
+_COEFFS = r"channel_(\d+)_coeffs"
+_JITTER = 1e-4  # of a step, allowed in sampleTimes
+
+
+def read_link(root: Folder, layout: str, antennas: int, index: int | None) -> Link:
+    """Read one link. A refusal names another layout if the file has that one's keys."""
+    try:
+        if layout == "quadriga" and not root.numbered(_COEFFS):
+            raise InputError(f"no key like channel_00001_Coeffs; the file holds {root.listing()}")
+        if layout == "quadriga-lib" and not root.numbered(CHANNEL):
+            raise InputError(f"no group like channel_1; the file holds {root.listing()}")
+        return _READERS[layout](root, antennas, index)
+    except InputError as error:
+        fitting = _fitting(root)
+        if fitting and layout not in fitting:
+            raise InputError(f"{error}; layout {' or '.join(map(repr, fitting))} would fit") from error
+        raise
+
+
+def _fitting(root: Folder) -> list[str]:
+    rank = len(root.array("a", "complex").shape) if _has_gains(root) and "tau" in root else 0
+    fits = {
+        "plain": rank == 3,
+        "sionna-cir": rank in (6, 7),
+        "quadriga": bool(root.numbered(_COEFFS)),
+        "quadriga-lib": bool(root.numbered(CHANNEL)),
+        "matlab": "pathGains" in root and "PathDelays" in root,
+    }
+    return [layout for layout, fit in fits.items() if fit]
+
+
+def _has_gains(root: Folder) -> bool:
+    try:
+        root.array("a", "complex")
+    except InputError:
+        return False
+    return True
+
+
+def _plain(root: Folder, antennas: int, index: int | None) -> Link:
+    a, tau = root.array("a", "complex"), root.array("tau", "real")
+    steps, _, paths = shape = check_axes(a, "time, antenna, path", "antenna", antennas, a.matlab)
+    pick(1, index, "this layout has no more")
+    full = tau.padded(3) if tau.matlab else tau.shape
+    fits: set[tuple[int, ...]] = set()
+    if tau.is_vector and math.prod(tau.shape) == paths:
+        fits.add((1, 1, paths))
+    if len(full) == 3 and full[0] in (1, steps) and full[1] in (1, antennas) and full[2] == paths:
+        fits.add(full)
+    if tau.shape == (steps, paths):
+        fits.add((steps, 1, paths))
+    if tau.shape == (antennas, paths):
+        fits.add((1, antennas, paths))
+    if not fits:
+        raise mismatch(tau, a, f"{paths} delays as [path] or [time or 1, antenna or 1, path]")
+    if len(fits) > 1:
+        raise InputError(
+            f"{tau.name} of shape {tau.shape} is ambiguous, since its first axis could be time or antenna; "
+            "save it as [time or 1, antenna or 1, path]"
+        )
+    step_s = _stated_step(root)
+    return Link(a.read().reshape(shape), tau.read().reshape(fits.pop()), step_s)
+
+
+def _sionna(root: Folder, antennas: int, index: int | None) -> Link:
+    a, tau = root.array("a", "complex"), root.array("tau", "real")
+    # The ray tracer has no batch axis.
+    axes = ("" if len(a.shape) == 6 else "batch, ") + "rx, rx_ant, tx, tx_ant, path, time"
+    *batch, rx, rx_ant, tx, _, paths, _ = check_axes(a, axes, "tx_ant", antennas, dropped=False)
+    shared, individual = (*batch, rx, tx, paths), a.shape[:-1]
+    if (tau.padded(len(shared)) if tau.matlab else tau.shape) == shared:
+        stored = (*batch, rx, 1, tx, 1, paths)
+    elif (tau.padded(len(individual)) if tau.matlab else tau.shape) == individual:
+        stored = individual
+    else:
+        raise mismatch(tau, a, f"{shared}, or {individual} for each antenna")
+    links = (*batch, rx, rx_ant, tx)
+    what = "batch x " * len(batch) + "rx x rx antenna x tx"
+    link = np.unravel_index(pick(math.prod(links), index, what), links)
+    step_s = _stated_step(root)
+    delays = np.broadcast_to(tau.read().reshape(stored), links + stored[-2:])[link]
+    return Link(a.read()[link].transpose(2, 0, 1), delays[None], step_s)
+
+
+def _quadriga(root: Folder, antennas: int, index: int | None) -> Link:
+    names = [name for _, name in root.numbered(_COEFFS)]
+    channels = [root.array(name, "complex") for name in names]
+    number, rx = pick_channel([channel.padded(1)[0] for channel in channels], index)
+    coeffs = channels[number]
+    delays = root.array(names[number][: -len("Coeffs")] + "Delays", "real")
+    shape = check_axes(coeffs, "rx, tx, path, snap", "tx", antennas, dropped=True)
+    if delays.padded(2) == shape[2:]:
+        tau = delays.read().reshape(1, *shape[2:])
+    elif delays.padded(4) == shape:
+        tau = delays.read().reshape(shape)[rx]
+    else:
+        raise mismatch(delays, coeffs, "[path, snap] or [rx, tx, path, snap]")
+    return Link(coeffs.read().reshape(shape)[rx].transpose(2, 0, 1), tau.transpose(2, 0, 1))
+
+
+def _matlab(root: Folder, antennas: int, index: int | None) -> Link:
+    gains, delays = root.array("pathGains", "complex"), root.array("PathDelays", "real")
+    steps, paths, _, receivers = shape = check_axes(gains, "snap, path, tx, rx", "tx", antennas, dropped=True)
+    if not delays.is_vector or math.prod(delays.shape) != paths:
+        raise mismatch(delays, gains, f"a vector of {paths} delays")
+    rx = pick(receivers, index, "rx antennas")
+    step_s = None
+    if "sampleTimes" in root:
+        times = root.array("sampleTimes", "real")
+        if not times.is_vector or math.prod(times.shape) != steps:
+            raise mismatch(times, gains, f"a vector of {steps} times")
+        step_s = _even_step(times)
+    chosen = gains.read().reshape(shape)[..., rx]
+    return Link(chosen.transpose(0, 2, 1), delays.read().reshape(1, 1, paths), step_s)
+
+
+def _stated_step(root: Folder) -> float | None:
+    if "dt" not in root:
+        return None
+    entry = root.array("dt", "real")
+    if math.prod(entry.shape) != 1:
+        raise InputError(f"{entry.name} has shape {entry.shape}, expected one time step in seconds")
+    # By way of its shortest decimal, so that 0.0005 in single precision stays 0.0005.
+    step_s = float(str(entry.read().flat[0]))
+    if not 0 < step_s < math.inf:
+        raise InputError(f"{entry.name} is {step_s}, expected a time step in seconds above 0")
+    return step_s
+
+
+def _even_step(entry: Entry) -> float | None:
+    stored = entry.read().ravel()
+    if not np.isfinite(stored).all():
+        raise InputError(f"{entry.name} has NaN or infinity at time step {np.argmin(np.isfinite(stored))}")
+    if len(stored) < 2:
+        return None
+    single = stored.dtype.kind == "f" and stored.dtype.itemsize <= 4
+    times = stored.astype(np.float64)
+    step_s = (float(times[-1]) - float(times[0])) / (len(times) - 1)
+    if not 0 < step_s < math.inf:
+        raise InputError(f"{entry.name} runs from {times[0]:g} s to {times[-1]:g} s, expected it to rise")
+    rounding = float(np.finfo(np.float32 if single else np.float64).eps * np.abs(times).max())
+    off_grid = np.abs(times - np.linspace(times[0], times[-1], len(times)))
+    if off_grid.max() > min(_JITTER * step_s + rounding, step_s / 10):
+        gaps = np.diff(times)
+        raise InputError(
+            f"{entry.name} is uneven, with steps from {gaps.min():g} s to {gaps.max():g} s; "
+            "sample the channel at a fixed step"
+        )
+    return float(f"{step_s:.{6 if single else 12}g}")
+
+
+_READERS: dict[str, Callable[[Folder, int, int | None], Link]] = {
+    "plain": _plain,
+    "sionna-cir": _sionna,
+    "quadriga": _quadriga,
+    "quadriga-lib": read_quadriga_lib,
+    "matlab": _matlab,
+}
+LAYOUTS = tuple(_READERS)

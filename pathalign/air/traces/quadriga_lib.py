@@ -1,0 +1,73 @@
+"""The HDF5 layout of quadriga-lib: a group for each channel, and in it a group for each snapshot."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pathalign.air.traces.catalogue import Entry, Folder, check_size
+from pathalign.air.traces.link import Link, check_axes, mismatch, pick_channel
+from shared.errors import InputError
+
+CHANNEL = r"channel_(\d+)"
+MAX_SNAPSHOTS = 50_000  # Each has three headers of its own to read.
+
+
+def read_quadriga_lib(root: Folder, antennas: int, index: int | None) -> Link:
+    names = [name for _, name in root.numbered(CHANNEL)]
+    number, rx = pick_channel([_receivers(root.folder(name)) for name in names], index)
+    channel = root.folder(names[number])
+    steps, receivers = len(_snapshot_names(channel)), _receivers(channel)
+
+    paths, single = 0, False
+    for _, real, imag, delay in _snapshots(channel):
+        shape = check_axes(real, "path, tx, rx", "tx", antennas, dropped=False)
+        if shape[2] != receivers:
+            raise InputError(f"{real.name} has {shape[2]} rx antennas, but its channel has {receivers}")
+        if imag.shape != shape:
+            raise mismatch(imag, real, "the same shape")
+        if delay.shape not in (shape, (shape[0], 1, 1)):
+            raise mismatch(delay, real, "the same shape, or [path, 1, 1]")
+        paths = max(paths, shape[0])
+        check_size(f"{names[number]} over all its snapshots", (steps, paths, antennas, receivers))
+
+    gains = np.zeros((steps, antennas, paths), np.complex128)
+    delays = np.zeros(gains.shape)
+    for step, real, imag, delay in _snapshots(channel):
+        used = slice(real.shape[0])
+        gains.real[step, :, used] = real.read()[:, :, rx].T
+        gains.imag[step, :, used] = imag.read()[:, :, rx].T
+        stored = delay.read()
+        delays[step, :, used] = np.broadcast_to(stored, real.shape)[:, :, rx].T
+        single |= stored.dtype.itemsize == 4
+    # The type tells the loader how closely two delays must agree to count as one.
+    return Link(gains, delays.astype(np.float32) if single else delays)
+
+
+def _receivers(channel: Folder) -> int:
+    if "numrx" in channel.counts:
+        return max(channel.counts["numrx"], 0)
+    for _, real, _, _ in _snapshots(channel):
+        return real.padded(3)[2]
+    raise InputError(f"{channel.prefix} holds no paths")
+
+
+def _snapshot_names(channel: Folder) -> list[str]:
+    found = channel.numbered(r"snap_(\d+)")
+    count = max(len(found), channel.counts.get("numsnap", 0), 1)
+    if count > MAX_SNAPSHOTS:
+        raise InputError(f"{channel.prefix} has {count:,} snapshots, over the limit of {MAX_SNAPSHOTS:,}")
+    missing = set(range(count)) - {number for number, _ in found}
+    if missing:
+        raise InputError(f"no key {channel.prefix}Snap_{min(missing)}; the channel holds {channel.listing()}")
+    return [name for _, name in found]
+
+
+def _snapshots(channel: Folder) -> Iterator[tuple[int, Entry, Entry, Entry]]:
+    """(step, real part, imaginary part, delays) of each snapshot that has paths."""
+    for step, name in enumerate(_snapshot_names(channel)):
+        snapshot = channel.folder(name)
+        if snapshot.counts.get("numpath") == 0 and "coeff_re" not in snapshot:
+            continue
+        real = snapshot.array("coeff_re", "real", may_be_empty=True)
+        if 0 not in real.shape:
+            yield step, real, snapshot.array("coeff_im", "real"), snapshot.array("delay", "real")

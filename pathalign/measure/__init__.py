@@ -1,0 +1,1 @@
+"""Scoring a run against the true channels, and its summary."""

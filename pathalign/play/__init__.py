@@ -1,0 +1,1 @@
+"""Playing a scenario: in memory, over a network, or again from its journal."""

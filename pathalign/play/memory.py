@@ -1,0 +1,43 @@
+"""Plays a scenario in one process: the same cores and the same bits as over HTTP, with no sockets."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from bs_server.journal import End, Journal
+from ms_client.core import MobileStation
+from pathalign.measure.tally import Tally
+from pathalign.play.world import World, batches
+from pathalign.progress import Progress
+from pathalign.registry.lookup import ms_half
+from pathalign.scenario.schema import Scenario
+
+
+def play(world: World, progress: Progress) -> None:
+    cell, station = world.cell, world.station
+    mobiles = [MobileStation(ms_half, len(world.runs)) for _ in world.air]
+    while not station.done:
+        slot, sent = station.slot, {}
+        for k in station.active:
+            receive = partial(world.air[k].receiver.hear, slot, station.pilots(k))
+            sent[k] = mobiles[k].step(slot, cell.heard(k), receive)
+            cell.check(k, sent[k])
+        cell.close(sent)
+        progress.advance(len(world.runs))
+    world.finish()
+
+
+def play_all(scenario: Scenario, tally: Tally, open_journal: Callable[[], Journal | None], progress: Progress) -> End:
+    """The journal is opened only once the first world stands, so that bad input leaves no folder behind."""
+    seconds, plan = 0.0, None
+    progress.start("Slots", scenario.slots * scenario.runs)
+    for runs in batches(scenario):
+        world = World(scenario, runs, tally, plan)
+        plan, journal = world.plan, open_journal()
+        if journal is not None:
+            journal.write(world.start_event())
+            world.cell.before_close.append(journal.write_slot)
+        started = time.perf_counter()
+        play(world, progress)
+        seconds += time.perf_counter() - started
+    return End(transport="memory", slots_per_s=scenario.slots * scenario.runs / seconds)

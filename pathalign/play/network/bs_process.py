@@ -1,0 +1,115 @@
+"""The process of the BS: builds or resumes a run, serves it, and writes its results."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be limited.
+from threadpoolctl import threadpool_limits
+
+from bs_server.http.server import Server, listen
+from bs_server.http.service import Service
+from bs_server.http.session import Seat, Session
+from bs_server.journal import End, Join, Journal, Slot, Start, read_journal, replay_slot
+from pathalign.measure.summary import summarise
+from pathalign.measure.tally import Tally
+from pathalign.play.network.lab import HostedLab
+from pathalign.play.result import Result
+from pathalign.play.world import World
+from pathalign.progress import Progress
+from pathalign.scenario.schema import Scenario
+from pathalign.store.run_folder import JOURNAL, can_resume, require_empty, write_results, write_scenario
+from shared.aligning import DeltaPlan
+from shared.errors import InputError
+
+_WATCH_S = 0.05
+
+
+@dataclass(frozen=True)
+class Serving:
+    host: str = "127.0.0.1"
+    port: int = 0
+    join_token: str | None = None
+    #: At most this many slots a second.
+    pace: float | None = None
+    #: Whether an unfinished run in the folder is taken up again.
+    resume: bool = False
+
+
+def open_session(
+    scenario: Scenario, folder: Path | None, resume: bool, pace: float | None, stack: ExitStack
+) -> tuple[World, Session, Journal | None]:
+    """A session that journals to `folder`. With `resume` it first goes through the journal already there."""
+    journal = start = None
+    if folder is not None and resume and can_resume(folder, scenario):
+        journal = stack.enter_context(closing(Journal(folder / JOURNAL)))
+        start = next((event for event in read_journal(folder / JOURNAL) if isinstance(event, Start)), None)
+    elif folder is not None:
+        require_empty(folder)
+    world = World(scenario, range(1), Tally(scenario), DeltaPlan(tuple(start.delta_sequence)) if start else None)
+    session = Session(world.cell, scenario.link.deadline_s, scenario.link.join_timeout_s, 1 / pace if pace else 0.0)
+    if folder is None:
+        return world, session, None
+    if journal is None:
+        write_scenario(folder, scenario)
+        journal = stack.enter_context(closing(Journal(folder / JOURNAL)))
+    if start is None:
+        journal.write(world.start_event())
+    for event in read_journal(folder / JOURNAL):
+        if isinstance(event, Slot):
+            session.restore_slot(replay_slot(world.cell, event))
+        elif isinstance(event, Join) and event.id < len(session.seats):
+            session.seats[event.id] = Seat(event.key_sha256)
+    write = journal.write
+    world.cell.before_close.append(journal.write_slot)
+    session.before_seating = lambda ms_id, holder: write(Join(id=ms_id, key_sha256=holder))
+    return world, session, journal
+
+
+@dataclass(frozen=True)
+class Hosted:
+    """A BS that is serving."""
+
+    url: str
+    service: Service
+    world: World
+    folder: Path | None
+    journal: Journal | None
+
+    def wait(self, progress: Progress, watch: Callable[[], None] = lambda: None) -> None:
+        """Until the run is over and the MSs know. `watch` is called meanwhile, and may raise."""
+        session, shown = self.service.session, 0
+        progress.start("Slots", self.world.scenario.slots)
+        while not session.finished(time.monotonic()):
+            time.sleep(_WATCH_S)
+            if self.service.failure is not None:
+                raise self.service.failure
+            watch()
+            slot = session.station.slot
+            progress.advance(slot - shown)
+            shown = slot
+
+    def conclude(self) -> Result:
+        world, service = self.world, self.service
+        world.finish()
+        rate = service.slots_closed / service.seconds if service.slots_closed else 0.0
+        end = End(transport="http", slots_per_s=rate, http_bytes=dict(service.http_bytes))
+        result = Result(world.scenario, summarise(world.scenario, world.tally, end), self.folder, world.tally)
+        if self.folder is not None and self.journal is not None:
+            self.journal.write(end)
+            write_results(self.folder, result)
+        return result
+
+
+@contextmanager
+def hosting(scenario: Scenario, folder: Path | None, serving: Serving) -> Iterator[Hosted]:
+    if scenario.runs != 1:
+        raise InputError(f"runs is {scenario.runs}; allowed over HTTP: 1. Use --transport memory for more")
+    with ExitStack() as stack, threadpool_limits(1):
+        listener = stack.enter_context(listen(serving.host, serving.port, serving.join_token is not None))
+        world, session, journal = open_session(scenario, folder, serving.resume, serving.pace, stack)
+        service = Service(session, HostedLab(world), serving.join_token)
+        server = stack.enter_context(Server(service, listener))
+        yield Hosted(server.url, service, world, folder, journal)

@@ -1,0 +1,117 @@
+"""Wires one batch of runs together: the air, the BS behind its link, and the scorer."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from bs_server.core.cell import Cell
+from bs_server.core.delta_order import optimised_plan, random_plan
+from bs_server.core.served_ms import KnownStatistics, MobileConfig, StatisticsSource
+from bs_server.core.station import BaseStation, CellConfig
+from bs_server.journal import Start
+from bs_server.sounding.sounder import Sounder, SoundingConfig
+from pathalign.air.link import SeededLink
+from pathalign.air.ms_air import MobileAir
+from pathalign.air.receiver import UplinkReceiver
+from pathalign.measure.scoring import Scorer
+from pathalign.measure.tally import Tally
+from pathalign.registry.lookup import find_scheme
+from pathalign.scenario.checks import cell_deltas
+from pathalign.scenario.rings import ring_statistics
+from pathalign.scenario.schema import Scenario
+from shared.aligning import DeltaPlan
+from shared.statistics.rings import NoStatistics
+from shared.streams import Purpose, SlotNoise, stream
+
+#: A batch holds about this many complex values in each of its larger arrays.
+_BATCH_VALUES = 4_000_000
+
+
+def batches(scenario: Scenario) -> Iterator[range]:
+    """Runs that can share one covariance recursion: those with no loss and no learnt statistics."""
+    mobiles, cell = scenario.mobiles, scenario.cell
+    size = 1
+    if not (scenario.link.ul_loss or scenario.link.dl_loss) and all(
+        find_scheme(scenario.feedback_of(ms).scheme).batched and not (scenario.learns(ms) or ms.trace) for ms in mobiles
+    ):
+        rows = max(min(scenario.score.tones, cell.tones), *(len(ms.taps or range(24)) for ms in mobiles))
+        size = max(1, _BATCH_VALUES // (len(mobiles) * (rows * max(cell.antennas, len(mobiles)) + cell.tones)))
+    for first in range(0, scenario.runs, size):
+        yield range(first, min(first + size, scenario.runs))
+
+
+class World:
+    """`plan`, if given, saves the search for an optimised one."""
+
+    def __init__(self, scenario: Scenario, runs: range, tally: Tally, plan: DeltaPlan | None = None) -> None:
+        self.scenario, self.runs, self.tally = scenario, runs, tally
+        cell, seed = scenario.cell, scenario.seed
+        self.air = [MobileAir(scenario, ms, k, runs) for k, ms in enumerate(scenario.mobiles)]
+        self._deltas = cell_deltas(scenario, dict(enumerate(air.spread for air in self.air)))
+        mobiles = []
+        for k, ms in enumerate(scenario.mobiles):
+            feedback = scenario.feedback_of(ms)
+            mobiles.append(
+                MobileConfig(feedback, find_scheme(feedback.scheme).bs, self._source(k), scenario.slots_of(ms))
+            )
+        config = CellConfig(
+            antennas=cell.antennas,
+            tones=cell.tones,
+            slots=scenario.slots,
+            plan=DeltaPlan(tuple(self._deltas)),
+            mobiles=tuple(mobiles),
+            scheme_rng=lambda ms_id: stream(seed, 0, ms_id, Purpose.SCHEME),
+            runs=len(runs),
+            delay_slots=scenario.link.delay_slots,
+        )
+        if cell.delta_order == "random":
+            config = replace(config, plan=random_plan(self._deltas, stream(seed, 0, 0, Purpose.DELTA)))
+        elif cell.delta_order == "optimised":
+            config = replace(config, plan=plan or optimised_plan(config, self._deltas))
+        self.plan = config.plan
+        self.station = BaseStation(config)
+        self.cell = Cell(self.station, SeededLink(scenario, runs.start))
+        self._scorer = Scorer(scenario, runs, [air.channel for air in self.air], tally)
+        self.cell.after_close.append(self._scorer.observe)
+
+    def _source(self, k: int) -> StatisticsSource:
+        scenario, air, cell = self.scenario, self.air[k], self.scenario.cell
+        ms, sounding = scenario.mobiles[k], scenario.sounding
+        if scenario.statistics_of(ms) == "none":
+            return KnownStatistics(NoStatistics())
+        if not scenario.learns(ms):
+            return KnownStatistics(ring_statistics(scenario, ms))
+        channel, ratio = air.uplink()
+        # The BS is told how long a delay its cell can have, as a cyclic prefix would, but not this MS's own.
+        longest = max(each.spread for each in self.air)
+        comb = next(
+            comb for comb in (4, 2, 1) if cell.tones % comb == 0 and (comb == 1 or 2 * longest * comb <= cell.tones)
+        )
+        snr_db = scenario.snr_db_of(ms) if sounding.snr_db is None else sounding.snr_db
+        noise = SlotNoise(scenario.seed, self.runs, k, Purpose.UL_NOISE)
+        config = SoundingConfig(
+            carrier_ratio=ratio,
+            ul_noise_var=10 ** (-snr_db / 10),
+            dl_noise_var=air.noise_var,
+            max_delay=longest,
+            max_taps=ms.max_taps or cell.max_taps,
+            plain=cell.tracker == "plain",
+            train_slots=scenario.train_slots_of(ms),
+            period_slots=1 if ms.trace else sounding.period_slots,
+            refresh_slots=0 if ms.trace else sounding.refresh_slots,
+        )
+        return Sounder(config, UplinkReceiver(channel, cell.tones, comb, snr_db, noise).hear, ms.join_slot)
+
+    def start_event(self) -> Start:
+        return Start(first_run=self.runs.start, runs=len(self.runs), delta_sequence=list(self.plan.sequence))
+
+    def finish(self) -> None:
+        """Add what is known only at the end to the tally."""
+        tally, mobiles = self.tally, self.station.mobiles
+        tally.digests += self._scorer.digest.of_runs()
+        for k, mobile in enumerate(mobiles):
+            tally.warnings[k].update(dict.fromkeys(mobile.half.warnings()))
+            tally.refreshes[k] += len(self.runs) * mobile.refreshes
+        if self.runs.start == 0:
+            tally.delta_sequence = self.plan.sequence
+            tally.statistics = [mobile.config.source.statistics for mobile in mobiles]
+            tally.details = [{"taps": list(m.config.source.statistics.taps), **m.half.details()} for m in mobiles]

@@ -1,0 +1,1 @@
+"""Schemes by name."""

@@ -1,0 +1,1 @@
+"""Complex values to bits and back."""

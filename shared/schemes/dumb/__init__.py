@@ -1,0 +1,1 @@
+"""The columns that a dumb MS compresses with."""

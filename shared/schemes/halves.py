@@ -1,0 +1,162 @@
+"""The interface of a feedback scheme: one BS half and one MS half, joined only by bits.
+
+Arrays have a leading axis of runs. It has size 1 unless the scheme says that it is `batched`.
+"""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from shared.aligning import DeltaPlan
+from shared.arrays import Array
+from shared.errors import DecodeError
+from shared.pilots import FftPilots, Pilots
+from shared.schemes.settings import Feedback
+from shared.statistics.rings import Statistics
+from shared.wire.bits import BitReader, Bits, BitWriter
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What the BS precodes from: `gains` (runs, parts, M), a vector for each tap or for each subband."""
+
+    gains: Array
+    #: The delay of each part, in samples. Or:
+    taps: tuple[int, ...] | None = None
+    #: The tone at which each part starts, and the number of tones last.
+    edges: tuple[int, ...] | None = None
+    #: Linear. None where the scheme cannot predict its error.
+    predicted_nmse: float | None = None
+    #: Gain and phase are unknown, so an NMSE means nothing.
+    direction_only: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class BsContext:
+    antennas: int
+    tones: int
+    runs: int
+    plan: DeltaPlan
+    feedback: Feedback
+    statistics: Statistics
+    #: The first slot in which this MS reports.
+    first_slot: int
+    #: The same in every run, and apart from every channel's stream.
+    rng: np.random.Generator
+    #: The statistics, at the start, of every MS of the cell on this scheme.
+    peers: tuple[Statistics, ...] = ()
+    #: One dict for all these MSs, for what they have in common.
+    common: dict[str, Any] = field(default_factory=dict)
+
+
+class BsHalf(ABC):
+    """Tracks one MS. Each slot brings `advance` and `estimate`.
+
+    A slot with a report due brings `setup` (while the MS needs one), `advance`, `control`, then `update` if
+    the report arrives, and `estimate`. New statistics bring a new half.
+    """
+
+    #: True if the MS half `listens`, so that pilots are needed between reports too.
+    pilots_every_slot = False
+
+    def __init__(self, context: BsContext) -> None:
+        self.context = context
+
+    @abstractmethod
+    def setup(self, out: BitWriter) -> None:
+        """Write all that a new MS half must know. That half starts afresh in this slot."""
+
+    def advance(self, slot: int, delta: int) -> None:  # noqa: B027
+        """A new slot has begun."""
+
+    def control(self) -> Bits | None:
+        """This slot's DL bits, in one row."""
+        return None
+
+    @abstractmethod
+    def report_parts(self) -> tuple[int, ...]:
+        """The sizes of the separately coded parts of the report now due. Most have one."""
+
+    def check(self, report: Bits) -> None:  # noqa: B027
+        """Raise DecodeError if a report of the right length is not valid. Change nothing."""
+
+    @abstractmethod
+    def update(self, control: Bits | None, report: Bits) -> None:
+        """Take the report that answers `control`."""
+
+    @abstractmethod
+    def estimate(self, ahead: int) -> Estimate:
+        """The channel `ahead` slots from now. The caller keeps the arrays, so do not change them later."""
+
+    def pilots(self, delta: int) -> Pilots:
+        return FftPilots(delta)
+
+    def inherit(self, old: "BsHalf") -> None:  # noqa: B027
+        """Keep what is still of use from the half that had the older statistics."""
+
+    def warnings(self) -> list[str]:
+        """Why the predicted error may not be the true one."""
+        return []
+
+    def details(self) -> dict[str, Any]:
+        """Choices the scheme made, for the summary."""
+        return {}
+
+
+@dataclass(frozen=True)
+class MsContext:
+    """What the header of a set-up message told the MS."""
+
+    antennas: int
+    tones: int
+    runs: int
+    deltas: tuple[int, ...]
+    #: A report is due in the slot of the set-up, and every `period_slots` after it.
+    first_slot: int
+    period_slots: int = 1
+
+
+class MsHalf(ABC):
+    """Made from a set-up message, which it must read to its end."""
+
+    #: True for a half that filters: it must `listen` to every slot, and is set up again after a gap.
+    listens = False
+
+    def __init__(self, context: MsContext, setup: BitReader) -> None:
+        self.context = context
+
+    def expect_pilots(self, received: Array, *shape: int) -> Array:
+        """`received`, if each run of it has the shape that the set-up implies."""
+        if received.shape[1:] != shape:
+            raise DecodeError(f"the pilots have shape {received.shape[1:]}, but the set-up implies {shape}")
+        return received
+
+    def listen(self, slot: int, received: Array) -> None:  # noqa: B027
+        """The pilots of a slot, whether or not its DL message came."""
+
+    @abstractmethod
+    def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
+        """The report (runs, bits). Raise OutOfStep to ask for a new set-up instead."""
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """What an entry point of the group `pathalign.schemes` names."""
+
+    bs: Callable[[BsContext], BsHalf]
+    ms: Callable[[MsContext, BitReader], MsHalf]
+    #: DL bits and report sizes never depend on the data, so many runs may pass through one pair of halves.
+    batched: bool = False
+    #: If not, the BS does not sound the MS, and `BsContext.statistics` has no taps and no model.
+    needs_statistics: bool = True
+    #: Given the settings, antennas and tones, raises InputError for what the scheme cannot serve.
+    check: Callable[[Feedback, int, int], object] | None = None
+
+
+def scheme_code(name: str) -> int:
+    """The 16 bits that name a scheme in a set-up message."""
+    return zlib.crc32(name.encode()) & 0xFFFF

@@ -1,0 +1,116 @@
+"""Long-term statistics of one MS's channel: what the BS holds, and what it can tell a smart MS."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from shared.arrays import Array
+from shared.errors import DecodeError
+from shared.statistics.dynamics import FirstOrder
+from shared.statistics.model import Model
+from shared.statistics.one_ring import ring_modes
+from shared.wire.bits import BitReader, BitWriter
+
+#: The most modes that one MS's filter may hold.
+MAX_MODES = 4096
+
+
+class Statistics(Protocol):
+    @property
+    def taps(self) -> tuple[int, ...]: ...
+
+    def model(self) -> Model: ...
+
+    def write(self, out: BitWriter) -> None:
+        """A kind bit, then all but the taps, quantised."""
+
+
+class NoStatistics:
+    """What the BS holds for an MS whose scheme needs none."""
+
+    taps: tuple[int, ...] = ()
+
+    def model(self) -> Model:
+        raise TypeError("this scheme has declared that it needs no statistics")
+
+    def write(self, out: BitWriter) -> None:
+        self.model()
+
+
+@dataclass(frozen=True)
+class Ring:
+    aod_deg: float
+    spread_deg: float
+    #: For each antenna, linear.
+    power: float
+
+
+@dataclass(frozen=True)
+class RingStatistics:
+    """The paper's: a one-ring covariance for each tap, and one real ρ."""
+
+    antennas: int
+    taps: tuple[int, ...]
+    rings: tuple[Ring, ...]
+    rho: float
+    noise_var: float
+
+    def model(self) -> Model:
+        spectra = [ring_modes(self.antennas, ring.aod_deg, ring.spread_deg) for ring in self.rings]
+        scaled = [(ring.power * values, u) for ring, (values, u) in zip(self.rings, spectra, strict=True)]
+        return reduced_model(self.taps, scaled, self.rho, self.noise_var, np.zeros(self.antennas))
+
+    def mode_estimate(self) -> float:
+        """About how many modes the model has, without making it."""
+        widths = [
+            np.ptp(np.sin(np.radians(ring.aod_deg + ring.spread_deg * np.linspace(-1, 1, 33)))) for ring in self.rings
+        ]
+        return float(sum(min(self.antennas, self.antennas * width / 2 + 5) for width in widths))
+
+    def write(self, out: BitWriter) -> None:
+        out.uint(0, 1)
+        out.float32(self.noise_var)
+        out.float32(self.rho)
+        for ring in self.rings:
+            out.uint(round((ring.aod_deg + 90) * 256), 16)
+            out.uint(round(ring.spread_deg * 512), 16)
+            out.uint(min(round(-10 * np.log10(ring.power) * 32), 4095), 12)
+
+    @classmethod
+    def read(cls, source: BitReader, antennas: int, taps: tuple[int, ...]) -> "RingStatistics":
+        noise_var = read_noise(source)
+        rho = source.float32("ρ", 0, 1)
+        rings = tuple(
+            Ring(
+                source.uint(16, "an angle", high=180 * 256) / 256 - 90,
+                source.uint(16, "an angle spread", high=90 * 512) / 512,
+                10 ** (-source.uint(12, "a tap power") / 320),
+            )
+            for _ in taps
+        )
+        statistics = cls(antennas, taps, rings, rho, noise_var)
+        if statistics.mode_estimate() > 1.01 * MAX_MODES:
+            raise DecodeError(f"these rings need more than the limit of {MAX_MODES} modes")
+        return statistics
+
+
+def read_noise(source: BitReader) -> float:
+    return source.float32("the noise variance", 1e-13, 1e6)
+
+
+def reduced_model(
+    taps: tuple[int, ...], spectra: list[tuple[Array, Array]], rho: float, noise_var: float, outside: Array
+) -> Model:
+    """A Gauss-Markov model from each tap's eigenvalues and eigenvectors.
+
+    A mode is dropped when it lies both 17 dB under the noise and 30 dB under its tap's strongest.
+    Its power joins `outside`, so that it still counts as error and as interference.
+    """
+    bases, powers = [], []
+    for values, vectors in spectra:
+        rank = int((values > min(0.02 * noise_var, 1e-3 * values[0])).sum())
+        bases.append(np.ascontiguousarray(vectors[:, :rank]))
+        powers.append(values[:rank])
+        outside = outside + np.abs(np.fft.ifft(vectors[:, rank:], axis=0, norm="ortho")) ** 2 @ values[rank:]
+    return Model(taps, tuple(bases), FirstOrder(np.concatenate(powers), rho), noise_var, outside)

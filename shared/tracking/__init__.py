@@ -1,0 +1,1 @@
+"""The Kalman filter, and what it observes under each pilot shift."""

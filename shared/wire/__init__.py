@@ -1,0 +1,1 @@
+"""What travels: bit strings, the radio messages of a slot, and the JSON that carries them."""
