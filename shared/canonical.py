@@ -14,32 +14,32 @@ GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @lru_cache(maxsize=256)
-def scatter(size: int) -> Array:
+def tie_breakers(size: int) -> Array:
     """Distinct values in [0, 1) with no order or symmetry, for breaking ties."""
     return np.arange(1, size + 1) * GOLDEN % 1
 
 
 @lru_cache(maxsize=256)
-def probe(size: int) -> Array:
+def reference_chirp(size: int) -> Array:
     """A chirp of irrational rate: no steering vector or symmetric vector is orthogonal to it."""
     return np.exp(2j * np.pi * (np.arange(1, size + 1) ** 2 * GOLDEN % 1))
 
 
 def fix_phase(vectors: Array) -> Array:
-    """Turn each column so that its product with the probe is real and positive."""
-    return vectors * np.exp(-1j * np.angle(probe(len(vectors)) @ vectors))
+    """Turn each column so that its product with the reference chirp is real and positive."""
+    return vectors * np.exp(-1j * np.angle(reference_chirp(len(vectors)) @ vectors))
 
 
 def settle(vectors: Array) -> Array:
     """The one basis of span(vectors) that every host finds, whichever basis it starts from."""
-    _, turn = np.linalg.eigh((vectors.conj().T * scatter(len(vectors))) @ vectors)
+    _, turn = np.linalg.eigh((vectors.conj().T * tie_breakers(len(vectors))) @ vectors)
     return vectors @ turn
 
 
 def leading_directions(covariance: Array, count: int) -> Array:
     """The `count` leading eigenvectors of a small Hermitian matrix, as columns, with ties broken."""
     size = len(covariance)
-    tilt = 1e-4 * max(covariance.trace().real, 1e-30) / size * scatter(size)
+    tilt = 1e-4 * max(covariance.trace().real, 1e-30) / size * tie_breakers(size)
     _, vectors = np.linalg.eigh(covariance + np.diag(tilt))
     return fix_phase(vectors[:, : -count - 1 : -1])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pathalign
-from pathalign.air.ms_air import MobileAir
+from pathalign.air.ms_air import MsAir
 from pathalign.measure.rates import sum_rates
 from pathalign.measure.scoring import squared_errors
 from pathalign.scenario.rings import rho_of
@@ -66,7 +66,7 @@ def test_the_scored_tones_stand_for_all_of_them():
 def test_the_channel_has_its_covariance_and_its_time_correlation():
     scenario = small({"ms.1.doppler_hz": 200})
     ms = scenario.mobiles[1]
-    channel = MobileAir(scenario, ms, 1, range(4000)).channel
+    channel = MsAir(scenario, ms, 1, range(4000)).channel
     first, later = channel.gains(0), channel.gains(3)
     powers = 10 ** (np.array(ms.powers_db) / 10)
     for p, power in enumerate(powers / powers.sum()):

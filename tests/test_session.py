@@ -11,7 +11,7 @@ import pathalign
 from bs_server.http.session import Refusal, Session
 from bs_server.journal import End, Slot, read_journal
 from ms_client.core import MobileStation
-from pathalign.air.ms_air import MobileAir
+from pathalign.air.ms_air import MsAir
 from pathalign.measure.summary import summarise
 from pathalign.play.network.bs_process import open_session
 from pathalign.registry.lookup import ms_half
@@ -144,7 +144,7 @@ def test_drops_repeats_reordering_and_restarts(schedule, tmp_path):
         feedback={"period_slots": int(rng.choice([1, 1, 3])), "budget_bits": 12},
         link={"ul_loss": 0.15, "dl_loss": 0.15, "deadline_s": 86400 if gentle else 25, "join_timeout_s": 86400},
     )
-    air = [MobileAir(scenario, ms, k, range(1)).receiver for k, ms in enumerate(scenario.mobiles)]
+    air = [MsAir(scenario, ms, k, range(1)).receiver for k, ms in enumerate(scenario.mobiles)]
     clients, sent, acknowledged = [Client(f"first-{k}") for k in range(2)], [], {}
 
     def hear(k, slot):

@@ -40,7 +40,7 @@ class KnownStatistics:
 
 
 @dataclass(frozen=True)
-class MobileConfig:
+class MsConfig:
     feedback: Feedback
     make_half: Callable[[BsContext], BsHalf]
     source: StatisticsSource
@@ -48,14 +48,14 @@ class MobileConfig:
     slots: range
 
 
-class Mobile:
+class ServedMs:
     """A set-up is sent again with every report that is due, until a report answers it in the same slot.
 
     An MS reports only in a slot whose DL message it heard, and starts afresh on every set-up. So a report is
     always read against the set-up and the control that it was made from, whatever was lost before.
     """
 
-    def __init__(self, config: MobileConfig, context: Callable[[Statistics], BsContext], delay_slots: int) -> None:
+    def __init__(self, config: MsConfig, context: Callable[[Statistics], BsContext], delay_slots: int) -> None:
         self.config, self._context, self._delay = config, context, delay_slots
         self.half = config.make_half(context(config.source.statistics))
         self.needs_setup = True

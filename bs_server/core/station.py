@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bs_server.core.served_ms import Mobile, MobileConfig
+from bs_server.core.served_ms import MsConfig, ServedMs
 from shared.aligning import DeltaPlan
 from shared.pilots import Pilots
 from shared.schemes.halves import BsContext, Estimate
@@ -21,7 +21,7 @@ class CellConfig:
     tones: int
     slots: int
     plan: DeltaPlan
-    mobiles: tuple[MobileConfig, ...]
+    mobiles: tuple[MsConfig, ...]
     #: The stream of an MS's scheme, by the MS's id.
     scheme_rng: Callable[[int], np.random.Generator]
     runs: int = 1
@@ -39,7 +39,7 @@ class BaseStation:
             peers[mobile.feedback.scheme].append(mobile.source.statistics)
         common: dict[str, dict[str, Any]] = defaultdict(dict)
 
-        def context_of(ms_id: int, mobile: MobileConfig) -> Callable[[Statistics], BsContext]:
+        def context_of(ms_id: int, mobile: MsConfig) -> Callable[[Statistics], BsContext]:
             name = mobile.feedback.scheme
             return lambda statistics: BsContext(
                 antennas=config.antennas,
@@ -55,7 +55,8 @@ class BaseStation:
             )
 
         self.mobiles = [
-            Mobile(mobile, context_of(ms_id, mobile), config.delay_slots) for ms_id, mobile in enumerate(config.mobiles)
+            ServedMs(mobile, context_of(ms_id, mobile), config.delay_slots)
+            for ms_id, mobile in enumerate(config.mobiles)
         ]
         self._broadcasts = {delta: broadcast_bits(delta, config.plan.values) for delta in config.plan.values}
         self.slot = 0
@@ -74,7 +75,7 @@ class BaseStation:
         self.broadcast = self._broadcasts[self.delta]
         self.active = {i: mobile for i, mobile in enumerate(self.mobiles) if self.slot in mobile.config.slots}
 
-    def _open(self, mobile: Mobile) -> None:
+    def _open(self, mobile: ServedMs) -> None:
         mobile.open(self.slot, self.delta)
         self.longest_report = max(self.longest_report, sum(mobile.report_parts))
 

@@ -12,7 +12,7 @@ from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 
-from bs_server.http.body_limit import Gate, problem
+from bs_server.http.body_limit import BodyLimit, problem
 from bs_server.http.service import Service
 from bs_server.http.session import REFUSALS, Refusal
 from bs_server.http.status import Status, metrics_text
@@ -29,7 +29,7 @@ def create_app(service: Service) -> FastAPI:
         version=API.lstrip("/v"),
         description="Payloads are radio signalling and are counted. Everything around them is emulation.",
     )
-    app.add_middleware(Gate, service=service)
+    app.add_middleware(BodyLimit, service=service)
     _add_error_handlers(app)
     _add_protocol(app, service)
     _add_views(app, service)

@@ -21,7 +21,7 @@ def _header_bytes(headers: list[tuple[bytes, bytes]]) -> int:
     return sum(len(name) + len(value) + len(": \r\n") for name, value in headers) + len("\r\n")
 
 
-class Gate:
+class BodyLimit:
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service
 

@@ -19,7 +19,7 @@ from shared.schemes.smart.mirror import Coder, Mirror, SmartSetup
 from shared.schemes.smart.projection import Projection, ProjectionLayout
 from shared.statistics.model import Model
 from shared.wire.bits import BitReader, Bits, BitWriter
-from shared.wire.signalling import due
+from shared.wire.signalling import required_control
 
 
 class SmartHalf(TrackingHalf):
@@ -55,7 +55,7 @@ class SmartHalf(TrackingHalf):
         return (self.layout.size,)
 
     def update(self, control: Bits | None, report: Bits) -> None:
-        if not np.array_equal(due(control), self._sent):
+        if not np.array_equal(required_control(control), self._sent):
             raise DecodeError("the filter has parted from the one that made these control bits")
         self.change = self.mirror.correction(self.layout, report)
         self.mirror.apply(self.layout, self.change)

@@ -21,7 +21,7 @@ from shared.schemes.dumb.codebooks import (
 from shared.schemes.dumb.schedule import Schedule
 from shared.schemes.halves import MsContext, MsHalf
 from shared.wire.bits import BitReader, Bits, unpack_uints, width_of
-from shared.wire.signalling import due
+from shared.wire.signalling import required_control
 
 
 class DumbHalf(MsHalf):
@@ -65,7 +65,7 @@ class Group(DumbHalf):
 
     def encode(self, slot: int, alignment: Alignment, control: Bits | None, samples: Array) -> Bits:
         groups = self._groups(alignment)
-        scalars = compress(samples, groups, self.columns(due(control), len(groups)))
+        scalars = compress(samples, groups, self.columns(required_control(control), len(groups)))
         return quantise(scalars, self.fields.bits, self.fields.step)
 
 
@@ -74,7 +74,7 @@ class Joint(Group):
 
     def encode(self, slot: int, alignment: Alignment, control: Bits | None, samples: Array) -> Bits:
         stacked = samples.reshape(len(samples), -1)
-        columns = unpack_vectors(due(control), sum(self.fields.quotas(alignment)), stacked.shape[1])
+        columns = unpack_vectors(required_control(control), sum(self.fields.quotas(alignment)), stacked.shape[1])
         return quantise(stacked @ columns.conj().T, self.fields.bits, self.fields.step)
 
 

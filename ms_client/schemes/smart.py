@@ -11,7 +11,7 @@ from shared.schemes.smart.mirror import Coder, Layout, Mirror, SmartSetup
 from shared.schemes.smart.projection import Projection
 from shared.tracking.kalman import Correction
 from shared.wire.bits import BitReader, Bits, expect_length
-from shared.wire.signalling import due
+from shared.wire.signalling import required_control
 
 
 class SmartHalf(MsHalf):
@@ -35,8 +35,8 @@ class SmartHalf(MsHalf):
             self._pending = self._pending[0], self._pending[1].advanced(self.mirror.model)
 
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
-        expect_length(due(control), 2, "control")
-        parity, check = due(control)[0]
+        expect_length(required_control(control), 2, "control")
+        parity, check = required_control(control)[0]
         if parity != self.mirror.parity:
             if self._pending is None:
                 raise OutOfStep("the BS acknowledged a report that this MS did not send")

@@ -16,7 +16,7 @@ from shared.streams import Purpose, SlotNoise, stream
 DEFAULT_CDL_DOPPLER_HZ = 50.0
 
 
-class MobileAir:
+class MsAir:
     def __init__(self, scenario: Scenario, ms: Ms, ms_id: int, runs: range) -> None:
         self._scenario, self._id, self._runs = scenario, ms_id, runs
         self._ms, cell = ms, scenario.cell

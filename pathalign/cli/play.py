@@ -116,12 +116,12 @@ def ms(
 ) -> None:
     """One MS, or several in one process."""
     from pathalign.play.network import tokens
-    from pathalign.play.network.ms_process import Joining, play_mobiles
+    from pathalign.play.network.ms_process import Joining, play_ms_group
 
     if until_input_ends:
         threading.Thread(target=_exit_with_launcher, daemon=True).start()
     joining = Joining(url, tokens.join_token(join_token, join_token_file, wait), wait, remote_air)
-    play_mobiles(joining, first_id, count, _say)
+    play_ms_group(joining, first_id, count, _say)
 
 
 def _exit_with_launcher() -> None:

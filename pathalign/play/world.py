@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from bs_server.core.cell import Cell
 from bs_server.core.delta_order import optimised_plan, random_plan
-from bs_server.core.served_ms import KnownStatistics, MobileConfig, StatisticsSource
+from bs_server.core.served_ms import KnownStatistics, MsConfig, StatisticsSource
 from bs_server.core.station import BaseStation, CellConfig
 from bs_server.journal import Start
 from bs_server.sounding.sounder import Sounder, SoundingConfig
 from pathalign.air.link import SeededLink
-from pathalign.air.ms_air import MobileAir
+from pathalign.air.ms_air import MsAir
 from pathalign.air.receiver import UplinkReceiver
 from pathalign.measure.scoring import Scorer
 from pathalign.measure.tally import Tally
@@ -45,14 +45,12 @@ class World:
     def __init__(self, scenario: Scenario, runs: range, tally: Tally, plan: DeltaPlan | None = None) -> None:
         self.scenario, self.runs, self.tally = scenario, runs, tally
         cell, seed = scenario.cell, scenario.seed
-        self.air = [MobileAir(scenario, ms, k, runs) for k, ms in enumerate(scenario.mobiles)]
+        self.air = [MsAir(scenario, ms, k, runs) for k, ms in enumerate(scenario.mobiles)]
         self._deltas = cell_deltas(scenario, dict(enumerate(air.spread for air in self.air)))
         mobiles = []
         for k, ms in enumerate(scenario.mobiles):
             feedback = scenario.feedback_of(ms)
-            mobiles.append(
-                MobileConfig(feedback, find_scheme(feedback.scheme).bs, self._source(k), scenario.slots_of(ms))
-            )
+            mobiles.append(MsConfig(feedback, find_scheme(feedback.scheme).bs, self._source(k), scenario.slots_of(ms)))
         config = CellConfig(
             antennas=cell.antennas,
             tones=cell.tones,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pathalign.air.ms_air import MobileAir
+from pathalign.air.ms_air import MsAir
 from pathalign.progress import shown
 from pathalign.registry.lookup import find_scheme, scheme_names
 from pathalign.scenario.checks import cell_deltas
@@ -55,7 +55,7 @@ def frontier(
         raise InputError("allowed: setup_slots of 1 or more, and a finite target_nmse_db")
     if not any(base.slots_of(ms).stop > base.warmup_slots for ms in base.mobiles):
         raise InputError("every MS leaves before the warm-up ends, so there is nothing to measure")
-    spreads = {k: MobileAir(base, ms, k, range(1)).spread for k, ms in enumerate(base.mobiles)}
+    spreads = {k: MsAir(base, ms, k, range(1)).spread for k, ms in enumerate(base.mobiles)}
     folder, cycle, steps = Path(out), len(cell_deltas(base, spreads)), sorted(set(budgets))
     with shown(progress) as display:
         identity = {"study": "frontier", "scenario": fingerprint(base), "schemes": names, "budgets": steps}

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from shared.arrays import Array
-from shared.canonical import scatter
+from shared.canonical import tie_breakers
 from shared.wire.bits import Bits
 
 MAX_RATE = 6
@@ -39,7 +39,7 @@ def _table(memory: int, rate: int) -> Array:
     radii = np.sqrt(-np.log1p(-(np.arange(count) + 0.5) / count))
     # At a low rate a flatter spread of radii quantises better than the source's own.
     radii **= 1 - 0.5**rate
-    points = (radii * np.exp(2j * np.pi * scatter(count) / (1 << turn_bits)))[order]
+    points = (radii * np.exp(2j * np.pi * tie_breakers(count) / (1 << turn_bits)))[order]
     turns = states + (states >> (memory - turn_bits) if twice else 0)
     table = points[(states >> turn_bits) % count] * np.exp(2j * np.pi * (turns % 4) / (1 << turn_bits))
     return table * np.sqrt((1 - 2 ** (-0.88 * rate)) / np.mean(radii**2))

@@ -75,7 +75,7 @@ def read_broadcast(bits: Bits, deltas: tuple[int, ...]) -> int:
     return deltas[index]
 
 
-def due(control: Bits | None) -> Bits:
+def required_control(control: Bits | None) -> Bits:
     """The control bits that a scheme cannot report without."""
     if control is None:
         raise DecodeError("a report is due, but no control bits came")

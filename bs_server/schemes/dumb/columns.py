@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from shared.arrays import Array
-from shared.canonical import fix_phase, scatter
+from shared.canonical import fix_phase, tie_breakers
 from shared.tracking.observation import Observation
 
 
@@ -42,7 +42,7 @@ class Candidates:
                 energy = np.abs(codebook @ basis.conj()) ** 2 @ model.powers[model.spans[p]]
                 share = np.maximum(share, energy / energy.max())
             count = max(int((share > 0.01).sum()), least[group])
-            columns.append(np.sort(np.argsort(-share - 1e-9 * scatter(len(share)))[:count]))
+            columns.append(np.sort(np.argsort(-share - 1e-9 * tie_breakers(len(share)))[:count]))
             groups.append(np.full(len(columns[-1]), group))
         return cls.of(observation, codebook, np.concatenate(groups), np.concatenate(columns))
 
@@ -76,7 +76,7 @@ class Picker:
             candidates.rows[span, members] for span, members in zip(self._spans, self._members, strict=True)
         ]
         # Mirror-image columns score the same. The tilt makes every host pick the same one.
-        self._tilt = 1 + 1e-7 * scatter(len(candidates.groups))
+        self._tilt = 1 + 1e-7 * tie_breakers(len(candidates.groups))
 
     def pick(self, covariance: Array, count: int, quotas: list[int] | None = None) -> Array:
         """Positions of `count` candidates, ascending; with `quotas`, just so many from each group."""
@@ -128,7 +128,7 @@ def optimal_columns(observation: Observation, covariance: Array, groups: list[in
     solved = linalg.solve(cross @ rows.conj().T + np.eye(len(rows)), cross, assume_a="pos", check_finite=False)
     drop = cross.conj().T @ solved
     size = len(drop)
-    drop += np.diag(1e-7 * abs(drop.trace()) / size * scatter(size))
+    drop += np.diag(1e-7 * abs(drop.trace()) / size * tie_breakers(size))
     leading = linalg.eigh(drop, subset_by_index=(size - count, size - 1), check_finite=False)[1][:, ::-1]
     weights = np.split(solved @ leading, np.cumsum([len(observation.whitened[g][0]) for g in groups])[:-1])
     columns = np.vstack([observation.whitened[g][1].conj().T @ w for g, w in zip(groups, weights, strict=True)])

@@ -15,7 +15,7 @@ from shared.streams import complex_normal
 from shared.tracking.kalman import Measurement, Tracker
 from shared.tracking.observation import Observations
 from shared.wire.bits import Bits, BitWriter, pack_uints, unpack_uints, width_of
-from shared.wire.signalling import due
+from shared.wire.signalling import required_control
 
 
 class DumbHalf(TrackingHalf):
@@ -135,9 +135,9 @@ class Dft(Compressed):
         return self._sent
 
     def update(self, control: Bits | None, report: Bits) -> None:
-        if control is not self._sent and not np.array_equal(due(control), self._sent):
+        if control is not self._sent and not np.array_equal(required_control(control), self._sent):
             # A replay follows the logged indices, whatever this release would pick.
-            indices = unpack_uints(due(control), self.scalars(), width_of(self.model.antennas))
+            indices = unpack_uints(required_control(control), self.scalars(), width_of(self.model.antennas))
             self.absorb_columns(report, self.codebook[indices[0]])
             return
         candidates, picked = self.candidates[self.delta], self._picked
@@ -173,7 +173,7 @@ class Group(Compressed):
         return pack_vectors(np.vstack(columns))
 
     def update(self, control: Bits | None, report: Bits) -> None:
-        self.absorb_columns(report, unpack_vectors(due(control), self.scalars(), self.model.antennas))
+        self.absorb_columns(report, unpack_vectors(required_control(control), self.scalars(), self.model.antennas))
 
 
 class Joint(Group):
@@ -185,7 +185,7 @@ class Joint(Group):
 
     def update(self, control: Bits | None, report: Bits) -> None:
         count = len(self.observation.members)
-        columns = unpack_vectors(due(control), self.scalars(), count * self.model.antennas)
+        columns = unpack_vectors(required_control(control), self.scalars(), count * self.model.antennas)
         parts = list(enumerate(np.split(columns, count, axis=1)))
         rows = np.sum([self.observation.rows(group, part) for group, part in parts], axis=0)
         noise = np.sum([self.observation.noise(group, part) for group, part in parts], axis=0)

@@ -70,14 +70,14 @@ class Entry:
 
 
 @dataclass
-class Folder:
+class Catalogue:
     """A file, or a group in one. Keys match in any letter case.
 
     counts: the group's whole-number attributes, by lower-case name.
     """
 
     names: list[str]
-    open: Callable[[str], "Entry | Folder"]
+    open: Callable[[str], "Entry | Catalogue"]
     prefix: str = ""
     counts: Mapping[str, int] = field(default_factory=dict)
 
@@ -104,16 +104,16 @@ class Folder:
                 raise InputError(f"keys {self.prefix}{first} and {match[0]} are ambiguous; keep one")
         return sorted(found.items())
 
-    def folder(self, key: str) -> "Folder":
+    def folder(self, key: str) -> "Catalogue":
         item = self._item(key)
-        if not isinstance(item, Folder):
+        if not isinstance(item, Catalogue):
             raise InputError(f"{item.name} is an array, expected a group")
         return item
 
     def array(self, key: str, kind: str, may_be_empty: bool = False) -> Entry:
         """The entry under key, if its header shows "real" or "complex" numbers within the size limit."""
         item = self._item(key)
-        if isinstance(item, Folder):
+        if isinstance(item, Catalogue):
             raise InputError(f"{self.prefix}{key} is a group or struct, expected an array of {kind} numbers")
         check_size(item.name, item.shape)
         if 0 in item.shape and not may_be_empty:
@@ -125,7 +125,7 @@ class Folder:
             raise InputError(f"{item.name} holds {held}, expected {kind} numbers")
         return item
 
-    def _item(self, key: str) -> "Entry | Folder":
+    def _item(self, key: str) -> "Entry | Catalogue":
         spellings = self._spellings.get(key.lower(), [])
         if not spellings:
             raise InputError(f"no key {self.prefix}{key}; {self.prefix or 'the file'} holds {self.listing()}")

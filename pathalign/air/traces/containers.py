@@ -1,4 +1,4 @@
-"""Tell a file's container by its content, and open it as a Folder."""
+"""Tell a file's container by its content, and open it as a Catalogue."""
 
 import zipfile
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from numpy.lib import format as npy
 
-from pathalign.air.traces.catalogue import Entry, Folder, kind_of, parsing
+from pathalign.air.traces.catalogue import Catalogue, Entry, kind_of, parsing
 from pathalign.air.traces.hdf5 import is_hdf5, open_hdf5
 from pathalign.air.traces.mat5 import is_mat5, open_mat5
 from shared.arrays import Array
@@ -16,7 +16,7 @@ from shared.errors import InputError
 
 
 @contextmanager
-def open_container(path: Path) -> Iterator[Folder]:
+def open_container(path: Path) -> Iterator[Catalogue]:
     with ExitStack() as stack:
         try:
             if not path.is_file():
@@ -29,7 +29,7 @@ def open_container(path: Path) -> Iterator[Folder]:
         yield root
 
 
-def _open(file: BinaryIO, stack: ExitStack) -> Folder:
+def _open(file: BinaryIO, stack: ExitStack) -> Catalogue:
     head = file.read(128)
     if head.startswith(b"PK"):
         return _open_npz(stack.enter_context(zipfile.ZipFile(file)))
@@ -43,7 +43,7 @@ def _open(file: BinaryIO, stack: ExitStack) -> Folder:
     raise InputError("not an .npz, .mat (v5 to v7.3) or HDF5 file" if head else "the file is empty")
 
 
-def _open_npz(archive: zipfile.ZipFile) -> Folder:
+def _open_npz(archive: zipfile.ZipFile) -> Catalogue:
     def entry(name: str) -> Entry:
         def fetch() -> Array:
             with archive.open(f"{name}.npy") as member:
@@ -61,4 +61,4 @@ def _open_npz(archive: zipfile.ZipFile) -> Folder:
             raise ValueError(f"{name} has shape {shape}")
         return Entry(name, shape, kind_of(dtype), fetch)
 
-    return Folder([name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")], entry)
+    return Catalogue([name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")], entry)

@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from pathalign.air.traces.catalogue import Entry, Folder, kind_of
+from pathalign.air.traces.catalogue import Catalogue, Entry, kind_of
 from shared.arrays import Array
 from shared.errors import InputError
 
@@ -23,14 +23,14 @@ def is_hdf5(file: BinaryIO) -> bool:
     return False
 
 
-def open_hdf5(file: BinaryIO, matlab: bool, stack: ExitStack) -> Folder:
+def open_hdf5(file: BinaryIO, matlab: bool, stack: ExitStack) -> Catalogue:
     try:
         import h5py
     except ImportError as error:
         raise InputError('HDF5 and v7.3 .mat files need h5py: run `pip install ".[traces]"` in the clone') from error
 
-    def folder(group: Any, prefix: str) -> Folder:
-        def item(key: str) -> Entry | Folder:
+    def folder(group: Any, prefix: str) -> Catalogue:
+        def item(key: str) -> Entry | Catalogue:
             name = prefix + key
             # A soft link is refused too, because its target may lie behind an external one.
             if not isinstance(group.get(key, getlink=True), h5py.HardLink):
@@ -40,7 +40,7 @@ def open_hdf5(file: BinaryIO, matlab: bool, stack: ExitStack) -> Folder:
 
         stated = {key.lower(): group.attrs[key] for key in group.attrs if key.lower().startswith("num")}
         counts = {key: int(value) for key, value in stated.items() if isinstance(value, np.integer)}
-        return Folder([key for key in group if isinstance(key, str)], item, prefix, counts)
+        return Catalogue([key for key in group if isinstance(key, str)], item, prefix, counts)
 
     return folder(stack.enter_context(h5py.File(file, "r")), "")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pathalign.air.traces.catalogue import Entry, Folder
+from pathalign.air.traces.catalogue import Catalogue, Entry
 from pathalign.air.traces.link import Link, check_axes, mismatch, pick, pick_channel
 from pathalign.air.traces.quadriga_lib import CHANNEL, read_quadriga_lib
 from shared.errors import InputError
@@ -14,7 +14,7 @@ _COEFFS = r"channel_(\d+)_coeffs"
 _JITTER = 1e-4  # of a step, allowed in sampleTimes
 
 
-def read_link(root: Folder, layout: str, antennas: int, index: int | None) -> Link:
+def read_link(root: Catalogue, layout: str, antennas: int, index: int | None) -> Link:
     """Read one link. A refusal names another layout if the file has that one's keys."""
     try:
         if layout == "quadriga" and not root.numbered(_COEFFS):
@@ -29,7 +29,7 @@ def read_link(root: Folder, layout: str, antennas: int, index: int | None) -> Li
         raise
 
 
-def _fitting(root: Folder) -> list[str]:
+def _fitting(root: Catalogue) -> list[str]:
     rank = len(root.array("a", "complex").shape) if _has_gains(root) and "tau" in root else 0
     fits = {
         "plain": rank == 3,
@@ -41,7 +41,7 @@ def _fitting(root: Folder) -> list[str]:
     return [layout for layout, fit in fits.items() if fit]
 
 
-def _has_gains(root: Folder) -> bool:
+def _has_gains(root: Catalogue) -> bool:
     try:
         root.array("a", "complex")
     except InputError:
@@ -49,7 +49,7 @@ def _has_gains(root: Folder) -> bool:
     return True
 
 
-def _plain(root: Folder, antennas: int, index: int | None) -> Link:
+def _plain(root: Catalogue, antennas: int, index: int | None) -> Link:
     a, tau = root.array("a", "complex"), root.array("tau", "real")
     steps, _, paths = shape = check_axes(a, "time, antenna, path", "antenna", antennas, a.matlab)
     pick(1, index, "this layout has no more")
@@ -74,7 +74,7 @@ def _plain(root: Folder, antennas: int, index: int | None) -> Link:
     return Link(a.read().reshape(shape), tau.read().reshape(fits.pop()), step_s)
 
 
-def _sionna(root: Folder, antennas: int, index: int | None) -> Link:
+def _sionna(root: Catalogue, antennas: int, index: int | None) -> Link:
     a, tau = root.array("a", "complex"), root.array("tau", "real")
     # The ray tracer has no batch axis.
     axes = ("" if len(a.shape) == 6 else "batch, ") + "rx, rx_ant, tx, tx_ant, path, time"
@@ -94,7 +94,7 @@ def _sionna(root: Folder, antennas: int, index: int | None) -> Link:
     return Link(a.read()[link].transpose(2, 0, 1), delays[None], step_s)
 
 
-def _quadriga(root: Folder, antennas: int, index: int | None) -> Link:
+def _quadriga(root: Catalogue, antennas: int, index: int | None) -> Link:
     names = [name for _, name in root.numbered(_COEFFS)]
     channels = [root.array(name, "complex") for name in names]
     number, rx = pick_channel([channel.padded(1)[0] for channel in channels], index)
@@ -110,7 +110,7 @@ def _quadriga(root: Folder, antennas: int, index: int | None) -> Link:
     return Link(coeffs.read().reshape(shape)[rx].transpose(2, 0, 1), tau.transpose(2, 0, 1))
 
 
-def _matlab(root: Folder, antennas: int, index: int | None) -> Link:
+def _matlab(root: Catalogue, antennas: int, index: int | None) -> Link:
     gains, delays = root.array("pathGains", "complex"), root.array("PathDelays", "real")
     steps, paths, _, receivers = shape = check_axes(gains, "snap, path, tx, rx", "tx", antennas, dropped=True)
     if not delays.is_vector or math.prod(delays.shape) != paths:
@@ -126,7 +126,7 @@ def _matlab(root: Folder, antennas: int, index: int | None) -> Link:
     return Link(chosen.transpose(0, 2, 1), delays.read().reshape(1, 1, paths), step_s)
 
 
-def _stated_step(root: Folder) -> float | None:
+def _stated_step(root: Catalogue) -> float | None:
     if "dt" not in root:
         return None
     entry = root.array("dt", "real")
@@ -161,7 +161,7 @@ def _even_step(entry: Entry) -> float | None:
     return float(f"{step_s:.{6 if single else 12}g}")
 
 
-_READERS: dict[str, Callable[[Folder, int, int | None], Link]] = {
+_READERS: dict[str, Callable[[Catalogue, int, int | None], Link]] = {
     "plain": _plain,
     "sionna-cir": _sionna,
     "quadriga": _quadriga,

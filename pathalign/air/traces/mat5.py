@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from pathalign.air.traces.catalogue import Entry, Folder
+from pathalign.air.traces.catalogue import Catalogue, Entry
 from shared.arrays import Array
 
 _FILE_HEADER_BYTES = 128
@@ -28,7 +28,7 @@ def is_mat5(head: bytes) -> bool:
     return head[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
 
 
-def open_mat5(file: BinaryIO, head: bytes) -> Folder:
+def open_mat5(file: BinaryIO, head: bytes) -> Catalogue:
     order = "<" if head[126:128] == b"IM" else ">"
     size, offset = file.seek(0, 2), _FILE_HEADER_BYTES
     entries = []
@@ -40,7 +40,7 @@ def open_mat5(file: BinaryIO, head: bytes) -> Folder:
         entries.append(_Variable(file, order, offset + 8, length, element == _COMPRESSED).entry())
         offset += 8 + length
     by_name = {entry.name: entry for entry in entries}
-    return Folder([entry.name for entry in entries if entry.name], by_name.__getitem__)
+    return Catalogue([entry.name for entry in entries if entry.name], by_name.__getitem__)
 
 
 class _Variable:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pathalign.air.traces.catalogue import Entry, Folder, check_size
+from pathalign.air.traces.catalogue import Catalogue, Entry, check_size
 from pathalign.air.traces.link import Link, check_axes, mismatch, pick_channel
 from shared.errors import InputError
 
@@ -12,7 +12,7 @@ CHANNEL = r"channel_(\d+)"
 MAX_SNAPSHOTS = 50_000  # Each has three headers of its own to read.
 
 
-def read_quadriga_lib(root: Folder, antennas: int, index: int | None) -> Link:
+def read_quadriga_lib(root: Catalogue, antennas: int, index: int | None) -> Link:
     names = [name for _, name in root.numbered(CHANNEL)]
     number, rx = pick_channel([_receivers(root.folder(name)) for name in names], index)
     channel = root.folder(names[number])
@@ -43,7 +43,7 @@ def read_quadriga_lib(root: Folder, antennas: int, index: int | None) -> Link:
     return Link(gains, delays.astype(np.float32) if single else delays)
 
 
-def _receivers(channel: Folder) -> int:
+def _receivers(channel: Catalogue) -> int:
     if "numrx" in channel.counts:
         return max(channel.counts["numrx"], 0)
     for _, real, _, _ in _snapshots(channel):
@@ -51,7 +51,7 @@ def _receivers(channel: Folder) -> int:
     raise InputError(f"{channel.prefix} holds no paths")
 
 
-def _snapshot_names(channel: Folder) -> list[str]:
+def _snapshot_names(channel: Catalogue) -> list[str]:
     found = channel.numbered(r"snap_(\d+)")
     count = max(len(found), channel.counts.get("numsnap", 0), 1)
     if count > MAX_SNAPSHOTS:
@@ -62,7 +62,7 @@ def _snapshot_names(channel: Folder) -> list[str]:
     return [name for _, name in found]
 
 
-def _snapshots(channel: Folder) -> Iterator[tuple[int, Entry, Entry, Entry]]:
+def _snapshots(channel: Catalogue) -> Iterator[tuple[int, Entry, Entry, Entry]]:
     """(step, real part, imaginary part, delays) of each snapshot that has paths."""
     for step, name in enumerate(_snapshot_names(channel)):
         snapshot = channel.folder(name)

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from ms_client.core import MobileStation
 from ms_client.transports.http import Connection
-from pathalign.air.ms_air import MobileAir
+from pathalign.air.ms_air import MsAir
 from pathalign.registry.lookup import ms_half, preload_ms_half
 from pathalign.scenario.schema import Scenario
 from shared.aligning import DeltaPlan
@@ -42,11 +42,11 @@ def _receiver(connection: Connection, remote: bool) -> Callable[[int], Array]:
     if remote or described.scenario is None:
         return connection.pilots
     scenario, plan = Scenario.model_validate(described.scenario), DeltaPlan(tuple(described.delta_sequence))
-    receiver = MobileAir(scenario, scenario.mobiles[0], connection.id, range(1)).receiver
+    receiver = MsAir(scenario, scenario.mobiles[0], connection.id, range(1)).receiver
     return lambda slot: receiver.hear(slot, FftPilots(plan.at(slot)))
 
 
-def play_mobile(joining: Joining, ms_id: int | None, say: Callable[[str], None]) -> None:
+def play_ms(joining: Joining, ms_id: int | None, say: Callable[[str], None]) -> None:
     with closing(Connection(joining.url, joining.wait_s)) as connection:
         say(f"MS {connection.join(ms_id, joining.join_token)} joined")
         try:
@@ -56,13 +56,13 @@ def play_mobile(joining: Joining, ms_id: int | None, say: Callable[[str], None])
         say(f"MS {connection.id} finished")
 
 
-def play_mobiles(joining: Joining, first_id: int | None, count: int, say: Callable[[str], None]) -> None:
+def play_ms_group(joining: Joining, first_id: int | None, count: int, say: Callable[[str], None]) -> None:
     """Each on a thread of its own. One that fails does not stop the others; its error is raised at the end."""
     outcomes: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
 
     def play(ms_id: int | None) -> None:
         try:
-            play_mobile(joining, ms_id, say)
+            play_ms(joining, ms_id, say)
         except Exception as error:
             outcomes.put(error)
         else:

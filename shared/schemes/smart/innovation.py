@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from shared.arrays import Array
-from shared.canonical import scatter
+from shared.canonical import tie_breakers
 from shared.errors import DecodeError
 from shared.quantisers import trellis
 from shared.schemes.settings import MAX_REPORT_BITS
@@ -57,7 +57,7 @@ def allocate(variances: Array, distortions: Array, budget: int) -> Array:
     """Bits for each value, given out one at a time where each lowers the error most."""
     steps = np.minimum.accumulate(-np.diff(distortions, prepend=1.0))
     # Taps at one angle have equal variances. The tilt settles those ties alike at both ends.
-    worth = np.outer(variances * (1 + 1e-6 * scatter(len(variances))), steps)
+    worth = np.outer(variances * (1 + 1e-6 * tie_breakers(len(variances))), steps)
     chosen = np.argsort(-worth, axis=None, kind="stable")[:budget]
     return np.bincount(chosen // len(steps), minlength=len(variances))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from shared.aligning import DeltaPlan, read_taps, write_taps
 from shared.arrays import Array
-from shared.canonical import on_grid, probe
+from shared.canonical import on_grid, reference_chirp
 from shared.schemes.halves import MsContext
 from shared.statistics.learnt import LearntStatistics
 from shared.statistics.rings import RingStatistics, Statistics
@@ -75,7 +75,7 @@ class Mirror:
         self.bs = Tracker(self.model, self._runs, self._block)
         #: Of the number of reports applied since the set-up. It is the acknowledgement.
         self.parity = 0
-        shape = np.concatenate([probe(len(basis)).conj() @ basis for basis in self.model.bases])
+        shape = np.concatenate([reference_chirp(len(basis)).conj() @ basis for basis in self.model.bases])
         self._history = zlib.crc32(on_grid(shape, 16).tobytes())
 
     def advance(self, delta: int, tac: Array | None = None) -> None:
