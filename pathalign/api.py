@@ -18,7 +18,8 @@ from pathalign.play.result import Result
 from pathalign.progress import Progress, shown
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.schema import Scenario
-from pathalign.store.run_folder import JOURNAL, Destination, require_empty, write_results, write_scenario
+from pathalign.store.files import Destination, require_empty
+from pathalign.store.run_folder import JOURNAL, write_results, write_scenario
 from shared.errors import InputError
 
 

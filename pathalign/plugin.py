@@ -4,7 +4,8 @@ from shared.aligning import Alignment, DeltaPlan, read_taps, write_taps
 from shared.errors import DecodeError, InputError, OutOfStep
 from shared.pilots import aggregate_channel
 from shared.quantisers.scalar import dequantise, quantise
-from shared.schemes.halves import BsContext, BsHalf, Estimate, MsContext, MsHalf, Scheme
+from shared.schemes.halves import BsContext, BsHalf, Estimate, MsContext, MsHalf
+from shared.schemes.scheme import Scheme
 from shared.schemes.settings import Feedback
 from shared.wire.bits import BitReader, Bits, BitWriter, pack_uints, unpack_uints
 

@@ -8,19 +8,13 @@ import numpy as np
 
 from shared.arrays import Array
 from shared.errors import DecodeError
+from shared.limits import MAX_DELTAS, longest_spread
 from shared.wire.bits import BitReader, BitWriter, width_of
-
-MAX_DELTAS = 256
 
 
 def allowed_deltas(antennas: int, tones: int, spread: int) -> list[int]:
     """Corollary 1.1, for a delay spread ν = last tap + 1 of any size: MΔ = N or (M - 1)Δ + ν <= N."""
     return [d for d in range(1, tones + 1) if antennas * d == tones or (antennas - 1) * d + spread <= tones]
-
-
-def longest_spread(antennas: int, tones: int, deltas: tuple[int, ...]) -> int:
-    """The largest ν for which every one of `deltas` is allowed."""
-    return min(tones if antennas * d == tones else tones - (antennas - 1) * d for d in deltas)
 
 
 def candidate_deltas(allowed: list[int]) -> list[int]:

@@ -11,7 +11,7 @@ import pytest
 import pathalign
 from pathalign.pages.page import Notes, write_page
 from pathalign.pages.tables import Table
-from pathalign.store.run_folder import write_csv
+from pathalign.store.files import write_csv
 from tests.helpers import ROOT, close_to, command, small
 
 STORED = sorted((ROOT / "tests" / "stored").glob("format-*/*"))

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bs_server.core.served_ms import KnownStatistics
+from bs_server.core.sources import KnownStatistics
 from bs_server.core.station import BaseStation, CellConfig
 from bs_server.schemes.dumb.halves import Dft
-from shared.aligning import MAX_DELTAS, DeltaPlan
+from shared.aligning import DeltaPlan
+from shared.limits import MAX_DELTAS
 from shared.wire.signalling import Uplink
 
 #: The search predicts for this many MSs at most, spread over the cell, and tries this many sequences.

@@ -3,40 +3,16 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
+from bs_server.core.sources import StatisticsSource
 from shared.errors import DecodeError
 from shared.schemes.halves import BsContext, BsHalf, Estimate, scheme_code
 from shared.schemes.settings import Feedback
-from shared.statistics.rings import Statistics
+from shared.statistics.interface import Statistics
 from shared.wire.bits import Bits, BitWriter, expect_length
 from shared.wire.signalling import SETUP_REQUEST, Header, Uplink
-
-
-class StatisticsSource(Protocol):
-    #: As they stand now.
-    statistics: Statistics
-
-    def observe(self, slot: int) -> int:
-        """Take this slot's UL pilots, if any, and return the resource elements not yet counted."""
-
-    def refresh(self) -> bool:
-        """Replace `statistics` if they no longer hold, and say whether it did."""
-
-
-@dataclass
-class KnownStatistics:
-    """The paper's AS1 and AS2, taken as given."""
-
-    statistics: Statistics
-
-    def observe(self, slot: int) -> int:
-        return 0
-
-    def refresh(self) -> bool:
-        return False
 
 
 @dataclass(frozen=True)

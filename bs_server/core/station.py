@@ -11,7 +11,7 @@ from bs_server.core.served_ms import MsConfig, ServedMs
 from shared.aligning import DeltaPlan
 from shared.pilots import Pilots
 from shared.schemes.halves import BsContext, Estimate
-from shared.statistics.rings import Statistics
+from shared.statistics.interface import Statistics
 from shared.wire.signalling import Downlink, Uplink, broadcast_bits
 
 

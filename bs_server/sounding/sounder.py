@@ -10,8 +10,8 @@ import numpy as np
 from bs_server.sounding.learning import learn
 from bs_server.sounding.window import Window
 from shared.arrays import Array
+from shared.statistics.interface import Statistics
 from shared.statistics.learnt import LearntStatistics
-from shared.statistics.rings import Statistics
 
 #: Delays kept on each side of the cell's longest, for what leaks there.
 _MARGIN_TAPS = 8

@@ -113,10 +113,3 @@ class Scheduled(DumbHalf):
         groups = np.array(alignment.group_of)[self.schedule.tap_numbers[row]]
         columns = dft_codebook(self.context.antennas)[self.schedule.columns[row]]
         return quantise(compress(samples, groups, columns), self.schedule.bits, self._steps[row])
-
-
-class Echo(MsHalf):
-    """The MS of `jiang`: sends back every pilot that it heard."""
-
-    def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
-        return quantise(received.reshape(len(received), -1), FLOAT32, 1.0)

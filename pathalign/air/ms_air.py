@@ -8,7 +8,8 @@ from pathalign.air.cdl import Cdl
 from pathalign.air.channels import GUARD_TAPS, Channel, PathChannel, RingChannel, synchronised
 from pathalign.air.receiver import Receiver
 from pathalign.scenario.rings import ring_statistics
-from pathalign.scenario.schema import Ms, Scenario
+from pathalign.scenario.schema import Scenario
+from pathalign.scenario.tables.ms import Ms
 from shared.errors import InputError
 from shared.pilots import noise_variance
 from shared.streams import Purpose, SlotNoise, stream

@@ -8,7 +8,9 @@ import numpy as np
 
 from pathalign.air.channels import PathChannel, synchronised, tone_profiles
 from pathalign.air.traces import load_trace
-from pathalign.scenario.schema import Cell, Ms, Scenario
+from pathalign.scenario.schema import Scenario
+from pathalign.scenario.tables.cell import Cell
+from pathalign.scenario.tables.ms import Ms
 from shared.arrays import Array
 from shared.errors import InputError
 

@@ -48,6 +48,6 @@ def scenario_from(file: str | None, settings: list[str] | None) -> "Scenario":
 
 
 def folder_from(out: Path | None, kind: str) -> Path:
-    from pathalign.store.run_folder import new_folder_name
+    from pathalign.store.files import new_folder_name
 
     return new_folder_name(kind) if out is None else out

@@ -10,7 +10,8 @@ from bs_server.core.ledger import CELL_COSTS, MS_COSTS
 from bs_server.journal import End
 from pathalign.measure.rates import RATE_NAMES
 from pathalign.measure.tally import LOSSES, Tally, number
-from pathalign.scenario.schema import FORMAT, Ms, Scenario
+from pathalign.scenario.schema import FORMAT, Scenario
+from pathalign.scenario.tables.ms import Ms
 from shared.arrays import Array
 
 

@@ -9,7 +9,7 @@ from pathalign.measure.rates import RATE_NAMES
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.schemes.halves import Estimate
-from shared.statistics.rings import Statistics
+from shared.statistics.interface import Statistics
 
 LOSSES = ("ul_lost", "dl_lost", "missed")
 

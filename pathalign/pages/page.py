@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader
 
 from pathalign.pages.plots import Plot
 from pathalign.pages.tables import Table
-from pathalign.store.run_folder import versions, write_text
+from pathalign.store.files import versions, write_text
 
 PAPER = (
     '"A Scalable Framework for CSI Feedback in FDD Massive MIMO via DL Path Aligning", '

@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from pathalign.store.run_folder import make_folder, writing
+from pathalign.store.files import make_folder, writing
 
 #: Okabe and Ito's colour-blind-safe set, less its yellow. Markers and dashes tell series apart in grey too.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")

@@ -5,22 +5,19 @@ from dataclasses import replace
 
 from bs_server.core.cell import Cell
 from bs_server.core.delta_order import optimised_plan, random_plan
-from bs_server.core.served_ms import KnownStatistics, MsConfig, StatisticsSource
+from bs_server.core.served_ms import MsConfig
 from bs_server.core.station import BaseStation, CellConfig
 from bs_server.journal import Start
-from bs_server.sounding.sounder import Sounder, SoundingConfig
 from pathalign.air.link import SeededLink
 from pathalign.air.ms_air import MsAir
-from pathalign.air.receiver import UplinkReceiver
 from pathalign.measure.scoring import Scorer
 from pathalign.measure.tally import Tally
+from pathalign.play.sources import statistics_source
 from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.checks import cell_deltas
-from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
 from shared.aligning import DeltaPlan
-from shared.statistics.rings import NoStatistics
-from shared.streams import Purpose, SlotNoise, stream
+from shared.streams import Purpose, stream
 
 #: A batch holds about this many complex values in each of its larger arrays.
 _BATCH_VALUES = 4_000_000
@@ -50,7 +47,14 @@ class World:
         mobiles = []
         for k, ms in enumerate(scenario.mobiles):
             feedback = scenario.feedback_of(ms)
-            mobiles.append(MsConfig(feedback, find_scheme(feedback.scheme).bs, self._source(k), scenario.slots_of(ms)))
+            mobiles.append(
+                MsConfig(
+                    feedback,
+                    find_scheme(feedback.scheme).bs,
+                    statistics_source(scenario, self.air, k, runs),
+                    scenario.slots_of(ms),
+                )
+            )
         config = CellConfig(
             antennas=cell.antennas,
             tones=cell.tones,
@@ -70,34 +74,6 @@ class World:
         self.cell = Cell(self.station, SeededLink(scenario, runs.start))
         self._scorer = Scorer(scenario, runs, [air.channel for air in self.air], tally)
         self.cell.after_close.append(self._scorer.observe)
-
-    def _source(self, k: int) -> StatisticsSource:
-        scenario, air, cell = self.scenario, self.air[k], self.scenario.cell
-        ms, sounding = scenario.mobiles[k], scenario.sounding
-        if scenario.statistics_of(ms) == "none":
-            return KnownStatistics(NoStatistics())
-        if not scenario.learns(ms):
-            return KnownStatistics(ring_statistics(scenario, ms))
-        channel, ratio = air.uplink()
-        # The BS is told how long a delay its cell can have, as a cyclic prefix would, but not this MS's own.
-        longest = max(each.spread for each in self.air)
-        comb = next(
-            comb for comb in (4, 2, 1) if cell.tones % comb == 0 and (comb == 1 or 2 * longest * comb <= cell.tones)
-        )
-        snr_db = scenario.snr_db_of(ms) if sounding.snr_db is None else sounding.snr_db
-        noise = SlotNoise(scenario.seed, self.runs, k, Purpose.UL_NOISE)
-        config = SoundingConfig(
-            carrier_ratio=ratio,
-            ul_noise_var=10 ** (-snr_db / 10),
-            dl_noise_var=air.noise_var,
-            max_delay=longest,
-            max_taps=ms.max_taps or cell.max_taps,
-            plain=cell.tracker == "plain",
-            train_slots=scenario.train_slots_of(ms),
-            period_slots=1 if ms.trace else sounding.period_slots,
-            refresh_slots=0 if ms.trace else sounding.refresh_slots,
-        )
-        return Sounder(config, UplinkReceiver(channel, cell.tones, comb, snr_db, noise).hear, ms.join_slot)
 
     def start_event(self) -> Start:
         return Start(first_run=self.runs.start, runs=len(self.runs), delta_sequence=list(self.plan.sequence))

@@ -8,7 +8,8 @@ from pkgutil import resolve_name
 from typing import Any
 
 from shared.errors import DecodeError, InputError
-from shared.schemes.halves import MsContext, MsHalf, Scheme, scheme_code
+from shared.schemes.halves import MsContext, MsHalf, scheme_code
+from shared.schemes.scheme import Scheme
 from shared.wire.bits import BitReader
 
 ENTRY_POINT_GROUP = "pathalign.schemes"
@@ -39,7 +40,7 @@ BUILT_IN = {
     "ideal": _built_in("dumb.halves:Ideal", "dumb:Ideal"),
     "smart": _built_in("smart:Smart", "smart:Smart"),
     "smart-innovation": _built_in("smart:SmartInnovation", "smart:SmartInnovation", _BUDGET),
-    "jiang": _built_in("jiang:Jiang", "dumb:Echo", "shared.schemes.settings:whole_prbs"),
+    "jiang": _built_in("jiang:Jiang", "jiang:Echo", "shared.schemes.settings:whole_prbs"),
     "nr-type1": _built_in("nr.halves:Nr", "nr.halves:Nr", _NR, needs_statistics=False),
     "nr-etype2": _built_in("nr.halves:Nr", "nr.halves:Nr", _NR, needs_statistics=False),
 }

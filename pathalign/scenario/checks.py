@@ -4,10 +4,11 @@ import math
 
 from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.rings import JAKES_LIMIT, ring_statistics
-from pathalign.scenario.schema import Ms, Scenario
+from pathalign.scenario.schema import Scenario
+from pathalign.scenario.tables.ms import Ms
 from shared.aligning import allowed_deltas, candidate_deltas
 from shared.errors import InputError
-from shared.statistics.rings import MAX_MODES
+from shared.statistics.interface import MAX_MODES
 
 MAX_MS_SLOTS = 10_000_000
 #: About 4 GB of covariances.

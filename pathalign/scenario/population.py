@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from pathalign.scenario.schema import Ms, Scenario
+from pathalign.scenario.tables.ms import Ms
+from pathalign.scenario.tables.population import Population
 from shared.errors import InputError
 from shared.streams import Purpose, stream
 
 _PAPER_TAPS = [1, 11, 21, 28, 44, 47, 54]
 
 
-def populate(scenario: Scenario) -> list[Ms]:
-    population = scenario.population
-    count = population.count or len(scenario.ms)
-    kept = scenario.ms[:count] if population.rule == "listed" else []
-    return [*kept, *(_generate(scenario, k) for k in range(len(kept), count))]
+def populate(population: Population, listed: list[Ms], seed: int) -> list[Ms]:
+    """The `listed` MSs that the population keeps, then generated ones up to its count."""
+    count = population.count or len(listed)
+    kept = listed[:count] if population.rule == "listed" else []
+    return [*kept, *(_generate(population, seed, k) for k in range(len(kept), count))]
 
 
-def _generate(scenario: Scenario, k: int) -> Ms:
-    population = scenario.population
+def _generate(population: Population, seed: int, k: int) -> Ms:
     if population.taps > population.last_tap + 1:
         raise InputError(
             f"population.taps is {population.taps}; allowed: up to population.last_tap + 1 = {population.last_tap + 1}"
         )
-    rng = stream(scenario.seed, 0, k, Purpose.POPULATION)
+    rng = stream(seed, 0, k, Purpose.POPULATION)
     taps = sorted(rng.random(population.last_tap + 1).argsort()[: population.taps].tolist())
     if population.rule == "random":
         angles = np.round(160 * rng.random(population.taps) - 80, 2)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pathalign.scenario.schema import Ms, Scenario
+from pathalign.scenario.schema import Scenario
+from pathalign.scenario.tables.ms import Ms
 from shared.pilots import noise_variance
 from shared.statistics.rings import Ring, RingStatistics
 

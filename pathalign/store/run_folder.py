@@ -1,15 +1,9 @@
 """The folder of a run: `scenario.toml`, `messages.jsonl`, `slots.csv`, `summary.json` and the report."""
 
-import csv
 import hashlib
 import json
-import os
-import platform
 import shutil
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from importlib.metadata import version
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,59 +16,10 @@ from pathalign.measure.tally import LOSSES
 from pathalign.play.result import Result
 from pathalign.scenario.loading import load_scenario, resolved
 from pathalign.scenario.schema import Scenario
-from shared.errors import InputError, RunError
+from pathalign.store.files import make_folder, require_empty, versions, write_csv, write_text, writing
+from shared.errors import InputError
 
 SCENARIO, JOURNAL, SUMMARY, SLOTS = "scenario.toml", "messages.jsonl", "summary.json", "slots.csv"
-Destination = str | os.PathLike[str]
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """A full disk or a read-only folder becomes a message."""
-    try:
-        yield
-    except OSError as error:
-        raise RunError(f"cannot write {error.filename or path}: {error.strerror or error}") from None
-
-
-def write_text(path: Path, text: str) -> None:
-    """All or nothing, so that a file's presence shows that it is whole."""
-    with writing(path):
-        partial = path.with_name(path.name + ".part")
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(path)
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with writing(path), open(path, "w", encoding="utf-8", newline="") as file:
-        out = csv.writer(file)
-        out.writerow(map(_cell, header))
-        out.writerows(map(_cell, row) for row in rows)
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return f"{value:.10g}" if np.isfinite(value) else ""
-    # A spreadsheet would run such text as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-
-
-def new_folder_name(kind: str) -> Path:
-    """A name under ./results that nothing has yet."""
-    stem = f"{kind}-{time.strftime('%Y%m%d-%H%M%S')}"
-    names = (Path("results", stem if count == 1 else f"{stem}-{count}") for count in range(1, 10_000))
-    return next(name for name in names if not name.exists())
-
-
-def require_empty(folder: Path) -> None:
-    with writing(folder):
-        if folder.exists() and (not folder.is_dir() or any(not f.name.endswith(".part") for f in folder.iterdir())):
-            raise InputError(f"{folder} already holds something, and is never overwritten; choose another --out")
-
-
-def make_folder(folder: Path) -> None:
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
 
 
 def _file_hash(path: str) -> str:
@@ -93,11 +38,6 @@ def portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, str]]:
             name = f"traces/{_file_hash(ms['trace'])[:16]}"
             traces[name], ms["trace"] = ms["trace"], name
     return data, traces
-
-
-def versions() -> dict[str, str]:
-    packages = ("pathalign", "numpy", "scipy", "pydantic", "fastapi", "uvicorn", "httpx")
-    return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
 def write_scenario(folder: Path, scenario: Scenario) -> None:

@@ -12,7 +12,7 @@ from pathalign.registry.lookup import find_scheme, scheme_names
 from pathalign.scenario.checks import cell_deltas
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.schema import Scenario
-from pathalign.store.run_folder import Destination, write_csv, write_text
+from pathalign.store.files import Destination, write_csv, write_text
 from pathalign.studies.floor import floor_db
 from pathalign.studies.frontier_page import write_frontier_page
 from pathalign.studies.ladders import BUDGETED, NR, Rung, budget_rung, ladder, nr_ladder

@@ -11,7 +11,7 @@ from pathalign.pages.page import Block, Heading, write_page
 from pathalign.pages.tables import Table, count, figure
 from pathalign.progress import shown
 from pathalign.scenario.loading import load_scenario
-from pathalign.store.run_folder import Destination, write_csv
+from pathalign.store.files import Destination, write_csv
 from pathalign.studies.claims import Claim, judge
 from pathalign.studies.paper_data import FULL_NAMES, Case, Findings, cases, prediction_mse, separable_share
 from pathalign.studies.paper_plots import draw_all

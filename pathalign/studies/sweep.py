@@ -11,7 +11,7 @@ from typing import Any
 from pathalign.progress import shown
 from pathalign.scenario.loading import Source, normalised
 from pathalign.scenario.overrides import key_parts
-from pathalign.store.run_folder import Destination, write_csv
+from pathalign.store.files import Destination, write_csv
 from pathalign.studies.sweep_page import write_sweep_page
 from pathalign.studies.workers import Workers, fingerprint, study_scenario
 from shared.errors import InputError

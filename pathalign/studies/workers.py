@@ -15,7 +15,8 @@ from pathalign.progress import Progress
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.overrides import key_parts
 from pathalign.scenario.schema import Scenario
-from pathalign.store.run_folder import make_folder, portable, require_empty, write_text
+from pathalign.store.files import make_folder, require_empty, write_text
+from pathalign.store.run_folder import portable
 from shared.arrays import Array
 from shared.errors import InputError, RunError
 

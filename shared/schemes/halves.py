@@ -5,7 +5,6 @@ Arrays have a leading axis of runs. It has size 1 unless the scheme says that it
 
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +15,7 @@ from shared.arrays import Array
 from shared.errors import DecodeError
 from shared.pilots import FftPilots, Pilots
 from shared.schemes.settings import Feedback
-from shared.statistics.rings import Statistics
+from shared.statistics.interface import Statistics
 from shared.wire.bits import BitReader, Bits, BitWriter
 
 
@@ -141,20 +140,6 @@ class MsHalf(ABC):
     @abstractmethod
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
         """The report (runs, bits). Raise OutOfStep to ask for a new set-up instead."""
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """What an entry point of the group `pathalign.schemes` names."""
-
-    bs: Callable[[BsContext], BsHalf]
-    ms: Callable[[MsContext, BitReader], MsHalf]
-    #: DL bits and report sizes never depend on the data, so many runs may pass through one pair of halves.
-    batched: bool = False
-    #: If not, the BS does not sound the MS, and `BsContext.statistics` has no taps and no model.
-    needs_statistics: bool = True
-    #: Given the settings, antennas and tones, raises InputError for what the scheme cannot serve.
-    check: Callable[[Feedback, int, int], object] | None = None
 
 
 def scheme_code(name: str) -> int:

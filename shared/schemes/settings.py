@@ -2,32 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
 
 from shared.errors import InputError
 from shared.pilots import PRB_TONES
+from shared.schemes.nr.settings import NrSettings
+from shared.tables import Table, Word
 
 #: The range of `budget_bits` times `period_slots`.
 MIN_REPORT_BITS, MAX_REPORT_BITS = 8, 16384
 _WIDTHS = "1 to 16, or 32 for float32"
-#: Names read the same in any letter case.
-Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-
-
-class Table(BaseModel):
-    """One table of a scenario file: no unknown keys, no NaN, no silent change of type."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
-
-
-class NrSettings(Table):
-    #: [N1, N2]. Left out: the longest standard shape with this many ports.
-    shape: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
-    #: Left out: the smallest size the standard offers. 0 is a wideband Type I report.
-    subband_prbs: Annotated[int, Field(ge=0, le=32)] | None = None
-    mode: Annotated[int, Field(ge=1, le=2)] = 1
-    combination: Annotated[int, Field(ge=1, le=8)] = 6
-    precoders_per_subband: Annotated[int, Field(ge=1, le=2)] = 1
 
 
 class Feedback(Table):

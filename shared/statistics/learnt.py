@@ -7,9 +7,9 @@ import numpy as np
 from shared.arrays import Array
 from shared.errors import DecodeError
 from shared.statistics.dynamics import SecondOrder
+from shared.statistics.interface import MAX_MODES, read_noise, reduced_model
 from shared.statistics.model import Model
 from shared.statistics.one_ring import kl_modes, steering
-from shared.statistics.rings import MAX_MODES, read_noise, reduced_model
 from shared.wire.bits import BitReader, BitWriter, width_of
 
 #: A beam grid may be turned by a multiple of 1 / TURNS of a beam.

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shared.aligning import MAX_DELTAS, longest_spread
 from shared.errors import DecodeError
+from shared.limits import MAX_ANTENNAS, MAX_DELTAS, MAX_TONES, longest_spread
 from shared.wire.bits import BitReader, Bits, BitWriter, expect_length, width_of
 
-MAX_ANTENNAS = 2048
-MAX_TONES = 32768
 #: An MS that has no set-up, or is out of step, sends this one bit in place of a report.
 SETUP_REQUEST = np.ones((1, 1), np.uint8)
 

@@ -20,7 +20,8 @@ from pathalign.play.result import Result
 from pathalign.play.world import World
 from pathalign.progress import Progress
 from pathalign.scenario.schema import Scenario
-from pathalign.store.run_folder import JOURNAL, can_resume, require_empty, write_results, write_scenario
+from pathalign.store.files import require_empty
+from pathalign.store.run_folder import JOURNAL, can_resume, write_results, write_scenario
 from shared.aligning import DeltaPlan
 from shared.errors import InputError
 

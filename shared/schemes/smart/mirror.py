@@ -10,8 +10,9 @@ from shared.aligning import DeltaPlan, read_taps, write_taps
 from shared.arrays import Array
 from shared.canonical import on_grid, reference_chirp
 from shared.schemes.halves import MsContext
+from shared.statistics.interface import Statistics
 from shared.statistics.learnt import LearntStatistics
-from shared.statistics.rings import RingStatistics, Statistics
+from shared.statistics.rings import RingStatistics
 from shared.tracking.kalman import Correction, Measurement, Tracker, correction
 from shared.tracking.observation import Observations
 from shared.wire.bits import BitReader, Bits, BitWriter

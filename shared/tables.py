@@ -1,0 +1,12 @@
+"""The base of every table of a scenario file."""
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+#: Names read the same in any letter case.
+Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+class Table(BaseModel):
+    """One table of a scenario file: no unknown keys, no NaN, no silent change of type."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
