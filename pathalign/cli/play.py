@@ -54,7 +54,7 @@ def run(
     """Play a scenario: a BS and a process for each MS, on loopback."""
     loaded, folder = options.scenario_from(scenario, settings), options.folder_from(out, "run")
     if transport is Transport.memory or (transport is None and loaded.runs > 1):
-        from pathalign.api import run_in_memory
+        from pathalign.play.memory import run_in_memory
 
         if port or pace or stay:
             raise InputError("--port, --pace and --stay need --transport http, and so runs = 1")

@@ -2,15 +2,24 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
+from contextlib import ExitStack, closing
+from functools import cache, partial
+from pathlib import Path
+
+import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be limited.
+from threadpoolctl import threadpool_limits
 
 from bs_server.journal import End, Journal
 from ms_client.core import MobileStation
 from pathalign.measure.tally import Tally
+from pathalign.play.ending import conclude
+from pathalign.play.result import Result
 from pathalign.play.world import World, batches
 from pathalign.progress import Progress
 from pathalign.registry.lookup import ms_half
 from pathalign.scenario.schema import Scenario
+from pathalign.store.files import require_empty
+from pathalign.store.run_folder import JOURNAL, write_scenario
 
 
 def play(world: World, progress: Progress) -> None:
@@ -41,3 +50,20 @@ def play_all(scenario: Scenario, tally: Tally, open_journal: Callable[[], Journa
         play(world, progress)
         seconds += time.perf_counter() - started
     return End(transport="memory", slots_per_s=scenario.slots * scenario.runs / seconds)
+
+
+def run_in_memory(scenario: Scenario, folder: Path | None = None, progress: Progress | None = None) -> Result:
+    if folder is not None:
+        require_empty(folder)
+    tally = Tally(scenario)
+    with ExitStack() as stack, threadpool_limits(1):
+
+        @cache
+        def open_journal() -> Journal | None:
+            if folder is None:
+                return None
+            write_scenario(folder, scenario)
+            return stack.enter_context(closing(Journal(folder / JOURNAL)))
+
+        end = play_all(scenario, tally, open_journal, progress or Progress())
+        return conclude(scenario, tally, end, folder, open_journal())

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 from bs_server.journal import End, Slot, Start, read_journal, replay_slot
-from pathalign.measure.summary import summarise
 from pathalign.measure.tally import Tally
+from pathalign.play.ending import conclude
 from pathalign.play.result import Result
 from pathalign.play.world import World
 from pathalign.progress import Progress
@@ -39,7 +39,7 @@ def rebuild(folder: Path, progress: Progress) -> Result:
             f"slot {world.station.slot} of run {done}" if world else f"the end of run {min(done, scenario.runs - 1)}"
         )
         raise InputError(f"{folder} holds an unfinished run: its journal stops before {where}")
-    result = Result(scenario, summarise(scenario, tally, end), folder, tally)
+    result = conclude(scenario, tally, end, folder, journal=None)
     _compare_digest(folder / SUMMARY, result.digest)
     return result
 

@@ -1,22 +1,16 @@
 """The folder of a run: `scenario.toml`, `messages.jsonl`, `slots.csv`, `summary.json` and the report."""
 
 import hashlib
-import json
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
-from bs_server.core.ledger import CELL_COSTS, MS_COSTS
-from pathalign.measure.rates import RATE_NAMES
-from pathalign.measure.tally import LOSSES
-from pathalign.play.result import Result
 from pathalign.scenario.loading import load_scenario, resolved
 from pathalign.scenario.schema import Scenario
-from pathalign.store.files import make_folder, require_empty, versions, write_csv, write_text, writing
+from pathalign.store.files import make_folder, require_empty, versions, write_text, writing
 from shared.errors import InputError
 
 SCENARIO, JOURNAL, SUMMARY, SLOTS = "scenario.toml", "messages.jsonl", "summary.json", "slots.csv"
@@ -81,42 +75,3 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
         yield f"it has {len(old)} MSs, not {len(new)}"
     elif old != new:
         yield f"{key} is {old}, not {new}"
-
-
-def write_results(folder: Path, result: Result) -> None:
-    """The summary goes last: a folder that has one is finished."""
-    from pathalign.pages.run_report import write_report
-
-    write_csv(folder / SLOTS, *_slot_table(result))
-    write_report(folder, result)
-    write_text(folder / SUMMARY, json.dumps(result.summary, indent=2, allow_nan=False) + "\n")
-
-
-def _slot_table(result: Result) -> tuple[list[str], Iterator[list[Any]]]:
-    series, tally, runs = result.series(), result._tally, result.scenario.runs
-    own, rates = ("nmse_db", "predicted_nmse_db", "sgcs"), [f"se_{name}" for name in RATE_NAMES]
-    header = [
-        "slot",
-        "ms",
-        "delta",
-        *own,
-        *MS_COSTS,
-        *LOSSES,
-        *(f"cell_{name}" for name in (*CELL_COSTS, *rates)),
-    ]
-
-    def rows() -> Iterator[list[Any]]:
-        for slot in range(len(tally.active)):
-            cell = [*(tally.cell_costs[slot] / runs).tolist(), *(series[name][slot] for name in rates)]
-            for k in np.flatnonzero(tally.active[slot]).tolist():
-                counts = [*(tally.costs[slot, k] / runs).tolist(), *(tally.losses[slot, k] / runs).tolist()]
-                yield [
-                    slot,
-                    k,
-                    series["delta"][slot],
-                    *(series[name][slot, k] for name in own),
-                    *counts,
-                    *cell,
-                ]
-
-    return header, rows()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pathalign.api import run_in_memory
+from pathalign.play.memory import run_in_memory
 from pathalign.progress import Progress
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.overrides import key_parts

@@ -13,15 +13,15 @@ from bs_server.http.server import Server, listen
 from bs_server.http.service import Service
 from bs_server.http.session import Seat, Session
 from bs_server.journal import End, Join, Journal, Slot, Start, read_journal, replay_slot
-from pathalign.measure.summary import summarise
 from pathalign.measure.tally import Tally
+from pathalign.play.ending import conclude
 from pathalign.play.network.lab import HostedLab
 from pathalign.play.result import Result
 from pathalign.play.world import World
 from pathalign.progress import Progress
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import require_empty
-from pathalign.store.run_folder import JOURNAL, can_resume, write_results, write_scenario
+from pathalign.store.run_folder import JOURNAL, can_resume, write_scenario
 from shared.aligning import DeltaPlan
 from shared.errors import InputError
 
@@ -97,11 +97,7 @@ class Hosted:
         world.finish()
         rate = service.slots_closed / service.seconds if service.slots_closed else 0.0
         end = End(transport="http", slots_per_s=rate, http_bytes=dict(service.http_bytes))
-        result = Result(world.scenario, summarise(world.scenario, world.tally, end), self.folder, world.tally)
-        if self.folder is not None and self.journal is not None:
-            self.journal.write(end)
-            write_results(self.folder, result)
-        return result
+        return conclude(world.scenario, world.tally, end, self.folder, self.journal)
 
 
 @contextmanager

@@ -1,0 +1,33 @@
+"""A finished run, as pages and folders are made from it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pathalign.measure.rates import RATE_NAMES
+from pathalign.measure.tally import Tally, decibels
+from pathalign.scenario.schema import Scenario
+from shared.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    scenario: Scenario = field(repr=False)
+    summary: dict[str, Any]
+    tally: Tally = field(repr=False)
+
+    def series(self) -> dict[str, Array]:
+        """The figures of each slot, as `Result.series` documents them."""
+        tally, runs = self.tally, self.scenario.runs
+        measured, predicted = tally.nmse_db(slice(None), axis=1)
+        rates = np.where(tally.active.any(axis=1, keepdims=True), tally.rates / runs, np.nan)
+        return {
+            "delta": np.resize(tally.delta_sequence, self.scenario.slots),
+            "nmse_db": decibels(tally.error, tally.power),
+            "predicted_nmse_db": decibels(tally.predicted, tally.predictions),
+            "sgcs": np.where(tally.active, tally.sgcs / runs, np.nan),
+            "cell_nmse_db": measured,
+            "cell_predicted_nmse_db": predicted,
+            **{f"se_{name}": rates[:, i] for i, name in enumerate(RATE_NAMES)},
+        }

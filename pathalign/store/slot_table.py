@@ -1,0 +1,41 @@
+"""The rows of `slots.csv`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bs_server.core.ledger import CELL_COSTS, MS_COSTS
+from pathalign.measure.measured import Measured
+from pathalign.measure.rates import RATE_NAMES
+from pathalign.measure.tally import LOSSES
+
+
+def slot_table(run: Measured) -> tuple[list[str], Iterator[list[Any]]]:
+    series, tally, runs = run.series(), run.tally, run.scenario.runs
+    own, rates = ("nmse_db", "predicted_nmse_db", "sgcs"), [f"se_{name}" for name in RATE_NAMES]
+    header = [
+        "slot",
+        "ms",
+        "delta",
+        *own,
+        *MS_COSTS,
+        *LOSSES,
+        *(f"cell_{name}" for name in (*CELL_COSTS, *rates)),
+    ]
+
+    def rows() -> Iterator[list[Any]]:
+        for slot in range(len(tally.active)):
+            cell = [*(tally.cell_costs[slot] / runs).tolist(), *(series[name][slot] for name in rates)]
+            for k in np.flatnonzero(tally.active[slot]).tolist():
+                counts = [*(tally.costs[slot, k] / runs).tolist(), *(tally.losses[slot, k] / runs).tolist()]
+                yield [
+                    slot,
+                    k,
+                    series["delta"][slot],
+                    *(series[name][slot, k] for name in own),
+                    *counts,
+                    *cell,
+                ]
+
+    return header, rows()
