@@ -58,7 +58,9 @@ def _empty_rate(scenario: Scenario) -> float:
     """The same server, session and client loop, with no scheme, air, scoring or journal."""
     world = World(scenario, range(1), Tally(scenario))
     config = world.station.config
-    station = BaseStation(replace(config, mobiles=tuple(replace(m, make_half=_Idle) for m in config.mobiles)))
+    station = BaseStation(
+        replace(config, mobiles=tuple(replace(m, scheme=replace(m.scheme, bs=_Idle)) for m in config.mobiles))
+    )
     for mobile in station.mobiles:
         mobile.needs_setup = False
     service = Service(Session(Cell(station, SeededLink(scenario, 0)), 10, 60), HostedLab(world))

@@ -5,7 +5,8 @@ from shared.errors import DecodeError, InputError, OutOfStep
 from shared.pilots import aggregate_channel
 from shared.quantisers.scalar import dequantise, quantise
 from shared.schemes.halves import BsContext, BsHalf, Estimate, MsContext, MsHalf
-from shared.schemes.scheme import Scheme
+from shared.schemes.ladder import LadderContext, Rung
+from shared.schemes.scheme import Look, Scheme
 from shared.schemes.settings import Feedback
 from shared.wire.bits import BitReader, Bits, BitWriter, pack_uints, unpack_uints
 
@@ -21,9 +22,12 @@ __all__ = [
     "Estimate",
     "Feedback",
     "InputError",
+    "LadderContext",
+    "Look",
     "MsContext",
     "MsHalf",
     "OutOfStep",
+    "Rung",
     "Scheme",
     "aggregate_channel",
     "dequantise",

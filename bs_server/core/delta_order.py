@@ -8,9 +8,9 @@ import numpy as np
 
 from bs_server.core.sources import KnownStatistics
 from bs_server.core.station import BaseStation, CellConfig
-from bs_server.schemes.dumb.halves import Dft
 from shared.aligning import DeltaPlan
 from shared.limits import MAX_DELTAS
+from shared.pilots import FftPilots
 from shared.wire.signalling import Uplink
 
 #: The search predicts for this many MSs at most, spread over the cell, and tries this many sequences.
@@ -69,20 +69,14 @@ def optimised_plan(config: CellConfig, deltas: list[int]) -> DeltaPlan:
 
 
 def _stand_in(config: CellConfig) -> CellConfig:
-    """The MSs that Δ matters to, with their statistics frozen.
-
-    Designing a schedule for every trial would be slow, so `dumb-dft` at the same budget stands in for it.
-    """
-    mobiles = []
-    for mobile in config.mobiles:
-        feedback, statistics = mobile.feedback, mobile.source.statistics
-        if feedback.scheme == "jiang" or not statistics.taps:
-            continue
-        if feedback.scheme == "dumb-schedule":
-            scalars = max(1, round(feedback.budget_bits * feedback.period_slots / (8 * len(statistics.taps))))
-            feedback = feedback.model_copy(update={"scalars_per_tap": scalars, "bits": 4})
-            mobile = replace(mobile, feedback=feedback, make_half=Dft)
-        mobiles.append(replace(mobile, source=KnownStatistics(statistics)))
+    """The MSs that Δ matters to, with their statistics frozen, each on its scheme's quickest half."""
+    mobiles = [
+        replace(
+            ms, scheme=replace(ms.scheme, bs=ms.scheme.stand_in or ms.scheme.bs), source=KnownStatistics(statistics)
+        )
+        for ms in config.mobiles
+        if ms.scheme.pilots is FftPilots and (statistics := ms.source.statistics).taps
+    ]
     return replace(config, mobiles=tuple(mobiles[:: max(1, math.ceil(len(mobiles) / SEARCH_MOBILES))]))
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from bs_server.core.sources import StatisticsSource
 from shared.errors import DecodeError
-from shared.schemes.halves import BsContext, BsHalf, Estimate, scheme_code
+from shared.schemes.halves import BsContext, Estimate, scheme_code
+from shared.schemes.scheme import Scheme
 from shared.schemes.settings import Feedback
 from shared.statistics.interface import Statistics
 from shared.wire.bits import Bits, BitWriter, expect_length
@@ -18,7 +19,7 @@ from shared.wire.signalling import SETUP_REQUEST, Header, Uplink
 @dataclass(frozen=True)
 class MsConfig:
     feedback: Feedback
-    make_half: Callable[[BsContext], BsHalf]
+    scheme: Scheme
     source: StatisticsSource
     #: The slots in which the MS is in the cell.
     slots: range
@@ -33,7 +34,7 @@ class ServedMs:
 
     def __init__(self, config: MsConfig, context: Callable[[Statistics], BsContext], delay_slots: int) -> None:
         self.config, self._context, self._delay = config, context, delay_slots
-        self.half = config.make_half(context(config.source.statistics))
+        self.half = config.scheme.bs(context(config.source.statistics))
         self.needs_setup = True
         self.refreshes = 0
         self.setup: Bits | None = None
@@ -46,7 +47,7 @@ class ServedMs:
         self.ul_pilots = config.source.observe(slot)
         due = (slot - config.slots.start) % config.feedback.period_slots == 0
         if due and config.source.refresh():
-            old, self.half = self.half, config.make_half(self._context(config.source.statistics))
+            old, self.half = self.half, config.scheme.bs(self._context(config.source.statistics))
             self.half.inherit(old)
             self.needs_setup = True
             self.refreshes += 1

@@ -11,8 +11,8 @@ from bs_server.journal import End
 from pathalign.measure.rates import RATE_NAMES
 from pathalign.measure.tally import LOSSES, Tally, number
 from pathalign.scenario.schema import FORMAT, Scenario
-from pathalign.scenario.tables.ms import Ms
 from shared.arrays import Array
+from shared.pilots import FftPilots
 
 
 def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
@@ -101,12 +101,12 @@ def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
         **dict(zip(LOSSES, (tally.losses[:, k].sum(axis=0) / runs).tolist(), strict=True)),
         "details": tally.details[k],
     }
-    entry["warnings"] = [*tally.warnings[k], *_doubts(scenario, ms, tally, float(measured - predicted))]
+    entry["warnings"] = [*tally.warnings[k], *_doubts(scenario, k, tally, float(measured - predicted))]
     return entry
 
 
-def _doubts(scenario: Scenario, ms: Ms, tally: Tally, gap_db: float) -> list[str]:
-    found = []
+def _doubts(scenario: Scenario, k: int, tally: Tally, gap_db: float) -> list[str]:
+    ms, found = scenario.mobiles[k], []
     if scenario.statistics_of(ms) == "trained":
         found.append(
             f"a trace has no uplink, so its statistics were learnt from its first {scenario.train_slots_of(ms)} "
@@ -118,7 +118,7 @@ def _doubts(scenario: Scenario, ms: Ms, tally: Tally, gap_db: float) -> list[str
         found.append("the paths drift, but known statistics stay as they were in slot 0")
     period, sequence = scenario.feedback_of(ms).period_slots, tally.delta_sequence
     met = {sequence[(ms.join_slot + period * i) % len(sequence)] for i in range(len(sequence))}
-    if scenario.feedback_of(ms).scheme.startswith(("dumb", "ideal")) and met != set(sequence):
+    if scenario.scheme_of(ms).pilots is FftPilots and not tally.listens[k] and met != set(sequence):
         found.append(f"with a report every {period} slots, the reports meet only Δ = {sorted(met)}")
     # One run of the default length scatters by about 0.5 dB, so few runs need a wider gap to mean anything.
     if abs(gap_db) > (limit := max(0.5, 2 / math.sqrt(scenario.runs))):

@@ -47,6 +47,8 @@ class Tally:
         self.setups = np.zeros(mobiles, np.int64)
         self.refreshes = np.zeros(mobiles, np.int64)
         self.warnings: list[dict[str, None]] = [{} for _ in range(mobiles)]
+        #: Whether it hears the pilots between its reports too.
+        self.listens = [False] * mobiles
         #: Of run 0.
         self.details: list[dict[str, Any]] = []
         self.statistics: list[Statistics] = []

@@ -15,6 +15,7 @@ from pathalign.pages.plots import COLOURS, NMSE_LABEL, SE_LABEL, Gallery, legend
 from pathalign.pages.tables import run_tables, speed_line
 from pathalign.store.run_folder import SCENARIO
 from shared.arrays import Array
+from shared.pilots import FftPilots
 
 #: The report draws this many MSs and Δ values at most. `slots.csv` and `pathalign deltas` have them all.
 MOST_DRAWN = 8
@@ -110,7 +111,7 @@ def _draw_ledger(axes: Axes, run: Measured) -> None:
 def _draw_aligning(figure: Figure, run: Measured, deltas: list[int], shown: int) -> None:
     for k, statistics in enumerate(run.tally.statistics[:shown]):
         axes = figure.add_subplot(math.ceil(shown / 2), min(shown, 2), k + 1)
-        if not statistics.taps or run.summary["ms"][k]["scheme"] == "jiang":
+        if not statistics.taps or run.scenario.scheme_of(run.scenario.mobiles[k]).pilots is not FftPilots:
             axes.text(0.5, 0.5, f"MS {k} does not use path aligning", transform=axes.transAxes, ha="center")
             axes.set_axis_off()
             continue

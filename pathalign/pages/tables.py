@@ -124,7 +124,7 @@ def _schedules(summary: dict[str, Any]) -> Table:
     rows = [
         [str(ms["id"]), *(figure(ms["details"][key], 0) for key in keys)]
         for ms in summary["ms"]
-        if ms["scheme"] == "dumb-schedule"
+        if ms["details"].keys() >= set(keys)
     ]
     header = ["MS", "Scalars", "Bits a part", "Period (slots)", "Cost (bits)", "Paid off after (slots)"]
     return Table("Schedules", header, rows, "Paid off: against an index for each scalar of each report.")

@@ -28,7 +28,7 @@ def batches(scenario: Scenario) -> Iterator[range]:
     mobiles, cell = scenario.mobiles, scenario.cell
     size = 1
     if not (scenario.link.ul_loss or scenario.link.dl_loss) and all(
-        find_scheme(scenario.feedback_of(ms).scheme).batched and not (scenario.learns(ms) or ms.trace) for ms in mobiles
+        scenario.scheme_of(ms).batched and not (scenario.learns(ms) or ms.trace) for ms in mobiles
     ):
         rows = max(min(scenario.score.tones, cell.tones), *(len(ms.taps or range(24)) for ms in mobiles))
         size = max(1, _BATCH_VALUES // (len(mobiles) * (rows * max(cell.antennas, len(mobiles)) + cell.tones)))
@@ -50,7 +50,7 @@ class World:
             mobiles.append(
                 MsConfig(
                     feedback,
-                    find_scheme(feedback.scheme).bs,
+                    find_scheme(feedback.scheme),
                     statistics_source(scenario, self.air, k, runs),
                     scenario.slots_of(ms),
                 )
@@ -82,6 +82,7 @@ class World:
         """Add what is known only at the end to the tally."""
         tally, mobiles = self.tally, self.station.mobiles
         tally.digests += self._scorer.digest.of_runs()
+        tally.listens = [mobile.half.pilots_every_slot for mobile in mobiles]
         for k, mobile in enumerate(mobiles):
             tally.warnings[k].update(dict.fromkeys(mobile.half.warnings()))
             tally.refreshes[k] += len(self.runs) * mobile.refreshes

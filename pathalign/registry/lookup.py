@@ -1,12 +1,12 @@
 """The schemes by name: the built-in ones, and those of the entry-point group `pathalign.schemes`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pkgutil import resolve_name
-from typing import Any
 
+from pathalign.registry import aligning, rivals
+from pathalign.registry.lazy import Lazy
 from shared.errors import DecodeError, InputError
 from shared.schemes.halves import MsContext, MsHalf, scheme_code
 from shared.schemes.scheme import Scheme
@@ -15,35 +15,7 @@ from shared.wire.bits import BitReader
 ENTRY_POINT_GROUP = "pathalign.schemes"
 
 
-@dataclass(frozen=True)
-class _Lazy:
-    """Imports on first call, so that each process loads only the halves that it runs."""
-
-    target: str
-
-    def __call__(self, *arguments: Any) -> Any:
-        return resolve_name(self.target)(*arguments)
-
-
-def _built_in(bs: str, ms: str, check: str | None = None, needs_statistics: bool = True) -> Scheme:
-    halves = _Lazy(f"bs_server.schemes.{bs}"), _Lazy(f"ms_client.schemes.{ms}")
-    return Scheme(*halves, batched=True, needs_statistics=needs_statistics, check=_Lazy(check) if check else None)
-
-
-_BUDGET, _NR = "shared.schemes.settings:report_budget", "shared.schemes.nr.config:configured_codebook"
-BUILT_IN = {
-    "dumb-dft": _built_in("dumb.halves:Dft", "dumb:Dft"),
-    "dumb-group": _built_in("dumb.halves:Group", "dumb:Group"),
-    "dumb-joint": _built_in("dumb.halves:Joint", "dumb:Joint"),
-    "dumb-householder": _built_in("dumb.halves:Householder", "dumb:Householder"),
-    "dumb-schedule": _built_in("dumb.schedule:Scheduled", "dumb:Scheduled", _BUDGET),
-    "ideal": _built_in("dumb.halves:Ideal", "dumb:Ideal"),
-    "smart": _built_in("smart:Smart", "smart:Smart"),
-    "smart-innovation": _built_in("smart:SmartInnovation", "smart:SmartInnovation", _BUDGET),
-    "jiang": _built_in("jiang:Jiang", "jiang:Echo", "shared.schemes.settings:whole_prbs"),
-    "nr-type1": _built_in("nr.halves:Nr", "nr.halves:Nr", _NR, needs_statistics=False),
-    "nr-etype2": _built_in("nr.halves:Nr", "nr.halves:Nr", _NR, needs_statistics=False),
-}
+BUILT_IN = aligning.SCHEMES | rivals.SCHEMES
 
 
 @cache
@@ -90,5 +62,5 @@ def ms_half(code: int) -> Callable[[MsContext, BitReader], MsHalf]:
 def preload_ms_half(name: str) -> None:
     """Import it now, so that the time does not count against the first deadline."""
     half = find_scheme(name).ms
-    if isinstance(half, _Lazy):
+    if isinstance(half, Lazy):
         resolve_name(half.target)

@@ -18,6 +18,7 @@ from pathalign.scenario.tables.ranges import (
 )
 from pathalign.scenario.tables.score import Score
 from pathalign.scenario.tables.sounding import Sounding
+from shared.schemes.scheme import Scheme
 from shared.schemes.settings import Feedback
 from shared.tables import Table
 
@@ -61,6 +62,10 @@ class Scenario(Table):
         own["options"] = self.feedback.options | ms.feedback.options
         return self.feedback.model_copy(update=own)
 
+    def scheme_of(self, ms: Ms) -> Scheme:
+        """The scheme that an MS runs."""
+        return find_scheme(self.feedback_of(ms).scheme)
+
     def snr_db_of(self, ms: Ms) -> float:
         return self.cell.snr_db if ms.snr_db is None else ms.snr_db
 
@@ -69,7 +74,7 @@ class Scenario(Table):
 
     def statistics_of(self, ms: Ms) -> Literal["none", "known", "sounded", "trained"]:
         """Where the BS gets this MS's statistics from."""
-        if not find_scheme(self.feedback_of(ms).scheme).needs_statistics:
+        if not self.scheme_of(ms).needs_statistics:
             return "none"
         if ms.trace is not None:
             return "trained"

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from pathalign.scenario.schema import Scenario
 from pathalign.store.files import Destination, write_csv, write_text
 from pathalign.studies.floor import floor_db
 from pathalign.studies.frontier_page import write_frontier_page
-from pathalign.studies.ladders import BUDGETED, NR, Rung, budget_rung, ladder, nr_ladder
+from pathalign.studies.ladders import Configuration, ladder
 from pathalign.studies.workers import Workers, fingerprint, study_scenario
 from shared.errors import InputError
 
@@ -61,21 +62,24 @@ def frontier(
         identity = {"study": "frontier", "scenario": fingerprint(base), "schemes": names, "budgets": steps}
         workers = Workers(folder, identity, jobs, scheduler, display)
 
-        def measure(what: str, rungs: list[Rung]) -> list[Point]:
+        def measure(what: str, rungs: list[Configuration]) -> list[Point]:
             outcomes = workers.run(what, [rung.scenario(base) for rung in rungs])
             return [_point(base, r, each.summary, setup_slots) for r, each in zip(rungs, outcomes, strict=True)]
 
+        def at_budget(name: str, budget: int) -> list[Point]:
+            return measure(f"{name} at {budget} bits", ladder(base, name, [budget], cycle, workers))
+
         rungs, skipped = [], []
         for name in names:
-            found = nr_ladder(base, name, steps, workers) if name in NR else ladder(name, steps, cycle)
+            found = ladder(base, name, steps, cycle, workers)
             rungs += (fitting := [rung for rung in found if _fits(base, rung)])
             skipped += [] if fitting else [name]
         if not rungs:
             raise InputError(f"no configuration of {', '.join(skipped)} fits this cell and these budgets")
         points = measure("Configurations", rungs)
         if target_nmse_db is not None:
-            for name in (name for name in BUDGETED if name in names):
-                points += _close_in(name, points, target_nmse_db, cycle, measure)
+            for name in (name for name in names if find_scheme(name).budgeted):
+                points += _close_in(name, points, target_nmse_db, partial(at_budget, name))
     points.sort(key=lambda point: (names.index(point["scheme"]), point["curve"], point["bits_per_slot"]))
     report = {
         "target_nmse_db": target_nmse_db,
@@ -94,7 +98,7 @@ def cheapest(points: list[Point], target_db: float) -> Point | None:
     return min(reaching, key=lambda point: point["bits_per_slot"], default=None)
 
 
-def _fits(base: Scenario, rung: Rung) -> bool:
+def _fits(base: Scenario, rung: Configuration) -> bool:
     try:
         rung.scenario(base)
     except InputError:
@@ -103,7 +107,7 @@ def _fits(base: Scenario, rung: Rung) -> bool:
 
 
 def _close_in(
-    scheme: str, points: list[Point], target_db: float, cycle: int, measure: Callable[[str, list[Rung]], list[Point]]
+    scheme: str, points: list[Point], target_db: float, at_budget: Callable[[int], list[Point]]
 ) -> list[Point]:
     """Bisect the budget to within 5 %, for as long as this scheme may yet be the cheapest."""
     added: list[Point] = []
@@ -117,7 +121,7 @@ def _close_in(
         if _budget(high) - least <= max(1, 0.05 * least) or (low and low["bits_per_slot"] >= best["bits_per_slot"]):
             return added
         middle = (least + _budget(high)) // 2
-        added += measure(f"{scheme} at {middle} bits", [budget_rung(scheme, middle, cycle)])
+        added += at_budget(middle)
         if added[-1]["nmse_db"] <= target_db and added[-1]["bits_per_slot"] >= high["bits_per_slot"]:
             return added
 
@@ -126,7 +130,7 @@ def _budget(point: Point) -> int:
     return int(point["budget_bits"])
 
 
-def _point(base: Scenario, rung: Rung, summary: dict[str, Any], setup_slots: int | None) -> Point:
+def _point(base: Scenario, rung: Configuration, summary: dict[str, Any], setup_slots: int | None) -> Point:
     """Bits are for one MS in one slot, with its share of the broadcast."""
     total = {kind: cost["total"] for kind, cost in summary["ledger"].items()}
     ms_slots, mobiles = sum(ms["slots"] for ms in summary["ms"]), len(summary["ms"])

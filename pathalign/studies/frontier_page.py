@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from pathalign.pages.page import Block, Heading, Notes, write_page
 from pathalign.pages.plots import COLOURS, NMSE_LABEL, Gallery, legend_below, style
 from pathalign.pages.tables import Table, count, figure
+from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.schema import Scenario
 from pathalign.studies.floor import floor_db
 
@@ -17,20 +18,6 @@ Point = dict[str, Any]
 _AXES = {"nmse_db": NMSE_LABEL, "sgcs": "SGCS", "se_zf": "ZF sum SE (bit/s/Hz)"}
 #: The main plot leaves out configurations that cost this many times the cheapest.
 _ZOOM = 300
-#: Colour, marker and line of each scheme, the same in every frontier.
-_LOOKS = {
-    "smart-innovation": (COLOURS[0], "o", "-"),
-    "dumb-schedule": (COLOURS[1], "s", "-"),
-    "smart": (COLOURS[5], "o", "--"),
-    "dumb-dft": (COLOURS[4], "s", "--"),
-    "dumb-householder": (COLOURS[7], "d", "--"),
-    "dumb-group": (COLOURS[7], "^", "--"),
-    "dumb-joint": (COLOURS[7], "v", "--"),
-    "ideal": (COLOURS[6], "*", "none"),
-    "jiang": (COLOURS[6], "x", "none"),
-    "nr-etype2": (COLOURS[2], "D", "-"),
-    "nr-type1": (COLOURS[3], "P", "-"),
-}
 
 
 def target_line(report: dict[str, Any]) -> str:
@@ -121,9 +108,10 @@ def _draw(axes: Axes, base: Scenario, points: list[Point], metric: str, target_d
         if not own:
             continue
         scheme = own[0]["scheme"]
-        colour, marker, line = _LOOKS.get(scheme, (*style(index).values(), "-."))
+        described = find_scheme(scheme)
+        colour, marker, line = described.look or (index, style(index)["marker"], "-.")
         look: dict[str, Any] = {
-            "color": colour,
+            "color": COLOURS[colour % len(COLOURS)],
             "marker": marker,
             "linestyle": line,
             "markersize": 8 if line == "none" else 5,
@@ -131,7 +119,7 @@ def _draw(axes: Axes, base: Scenario, points: list[Point], metric: str, target_d
         if curve != scheme:
             look |= {"markerfacecolor": "white", "linestyle": ":"}
         xs, ys, bars = ([point[key] or 0 for point in own] for key in ("bits_per_slot", metric, f"{metric}_ci95"))
-        axes.errorbar(xs, ys, bars, label="Jiang-style" if curve == "jiang" else curve, **look)
+        axes.errorbar(xs, ys, bars, label=curve.replace(scheme, described.label or scheme), **look)
     axes.set(xscale="log", xlabel="UL + DL bits per slot, for each MS", ylabel=_AXES[metric])
     if metric == "nmse_db":
         _draw_floor(axes, base, target_db)

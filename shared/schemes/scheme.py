@@ -1,16 +1,27 @@
 """A feedback scheme as the lab knows it: its two halves and its properties."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
+from shared.pilots import FftPilots, Pilots
 from shared.schemes.halves import BsContext, BsHalf, MsContext, MsHalf
+from shared.schemes.ladder import LadderContext, Rung
 from shared.schemes.settings import Feedback
 from shared.wire.bits import BitReader
 
 
+class Look(NamedTuple):
+    """How a scheme's curve is drawn: a place in the plots' palette, and Matplotlib's marker and line style."""
+
+    colour: int
+    marker: str
+    line: str
+
+
 @dataclass(frozen=True)
 class Scheme:
-    """What an entry point of the group `pathalign.schemes` names."""
+    """Two halves, and all that the lab must know of them. Built-in schemes and users' are described alike."""
 
     bs: Callable[[BsContext], BsHalf]
     ms: Callable[[MsContext, BitReader], MsHalf]
@@ -20,3 +31,21 @@ class Scheme:
     needs_statistics: bool = True
     #: Given the settings, antennas and tones, raises InputError for what the scheme cannot serve.
     check: Callable[[Feedback, int, int], object] | None = None
+    #: One line, for lists of schemes.
+    description: str = ""
+    #: Whose method it is. Plots and tables say so.
+    origin: Literal["paper", "pathalign", "nr", "user"] = "user"
+    #: For legends, where the name would mislead.
+    label: str | None = None
+    #: The kind that `BsHalf.pilots` gives. Δ matters to FftPilots alone.
+    pilots: type[Pilots] = FftPilots
+    #: The dotted keys of `[feedback]` that it reads, beside `scheme` and `period_slots`. None: it does not say.
+    keys: tuple[str, ...] | None = None
+    #: Its report can have any size, which `feedback.budget_bits` sets.
+    budgeted: bool = False
+    #: Its configurations for the frontier. None: it is measured as the scenario sets it.
+    ladder: Callable[[LadderContext], Iterable[Rung]] | None = None
+    #: A BS half with about the same predicted error that is quicker to make, for the search over orders of Δ.
+    stand_in: Callable[[BsContext], BsHalf] | None = None
+    #: None: a look that no other curve of the plot has.
+    look: Look | None = None

@@ -23,7 +23,7 @@ class Feedback(Table):
     covariance: Annotated[Literal["full", "block"], Word] = "full"
     nr: NrSettings = NrSettings()
     #: Free for schemes that come from an entry point.
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("bits")
     @classmethod

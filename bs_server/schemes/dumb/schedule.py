@@ -1,12 +1,13 @@
 """`dumb-schedule`: the column choices do not depend on the data, so the BS makes them once and sends them all."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bs_server.schemes.dumb.columns import Candidates, Picker
-from bs_server.schemes.dumb.halves import DumbHalf
+from bs_server.schemes.dumb.halves import Dft, DumbHalf
 from bs_server.schemes.tracking import COARSEST
 from shared.arrays import Array
 from shared.quantisers.scalar import error_model, unit_step
@@ -71,6 +72,13 @@ class Scheduled(DumbHalf):
             # Against sending an index for each scalar of each report, as dumb-dft does.
             "paid_off_after_slots": math.ceil(cost / saved) * period if saved else None,
         }
+
+
+def unscheduled(context: BsContext) -> Dft:
+    """`dumb-dft` at the same budget, which stands in where designing a schedule each time would be slow."""
+    feedback = context.feedback
+    scalars = max(1, round(feedback.budget_bits * feedback.period_slots / (8 * len(context.statistics.taps))))
+    return Dft(replace(context, feedback=feedback.model_copy(update={"scalars_per_tap": scalars, "bits": 4})))
 
 
 class Design:

@@ -1,0 +1,47 @@
+"""A scheme's ladder: the configurations of it that the frontier measures, from few bits to many."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+from shared.schemes.settings import MIN_REPORT_BITS, Feedback
+
+
+@dataclass(frozen=True)
+class LadderContext:
+    """The cell that a ladder is made for."""
+
+    #: The scenario's own table, with the scheme named in it.
+    feedback: Feedback
+    antennas: int
+    tones: int
+    #: The UL bits a slot that the user asked for, ascending.
+    budgets: tuple[int, ...]
+    #: How many slots the sequence of Δ takes to repeat.
+    cycle: int
+
+    def periods(self) -> Iterator[int]:
+        """The report periods, ascending and without end, whose reports meet every Δ of the cycle."""
+        return (period for period in count(1) if math.gcd(period, self.cycle) == 1)
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One configuration of a scheme."""
+
+    #: Dotted keys of `[feedback]`, such as `budget_bits` or `options.width`, and their values.
+    settings: dict[str, Any]
+    #: Rungs with different notes, such as "not standard", lie on different curves.
+    note: str = ""
+    #: With the size of its report given, a rung is only a candidate. For each budget the frontier then
+    #: picks the candidate and the report period that do best on other channels.
+    report_bits: int | None = None
+
+
+def budget_ladder(context: LadderContext) -> Iterator[Rung]:
+    """A rung for each budget, at the shortest period that fills a report."""
+    for budget in context.budgets:
+        period = next(period for period in context.periods() if period * budget >= MIN_REPORT_BITS)
+        yield Rung({"budget_bits": budget, "period_slots": period})
