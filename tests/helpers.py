@@ -149,3 +149,6 @@ def tool(name):
     if path is None:
         (pytest.fail if os.environ.get("PATHALIGN_REQUIRE_TOOLS") else pytest.skip)(f"{name} is not installed")
     return path
+
+
+TRACKERS = ("dumb-dft", "dumb-schedule", "dumb-joint", "ideal", "smart", "smart-innovation")

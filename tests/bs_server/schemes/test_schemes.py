@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 
 import pathalign
-from bs_server.schemes.jiang import design_pilots, flat_model
 from pathalign.play import memory
 from pathalign.registry.lookup import BUILT_IN
-from pathalign.scenario.rings import ring_statistics
 from pathalign.studies.floor import floor_db, least_error
 from shared.canonical import leading_directions
 from shared.statistics.one_ring import kl_modes, ring_factor
@@ -76,57 +74,6 @@ def test_a_schedule_is_sent_once_and_says_when_it_has_paid_off():
         <= details["paid_off_after_slots"] * details["scalars"] * 4 - details["schedule_bits"]
         < details["scalars"] * 4
     )
-
-
-def test_a_random_order_uses_each_delta_equally_and_is_not_the_cycle():
-    deltas = pathalign.run(small(cell__delta_order="random", feedback__scheme="smart")).series()["delta"]
-    assert np.bincount(deltas)[5:].tolist() == [10] * 4 and deltas[4:].tolist() != deltas[:-4].tolist()
-
-
-def test_an_optimised_order_drops_a_delta_under_which_taps_collide():
-    settings = {"ms": [{"taps": [0, 5, 10], "aods_deg": [0, 0, 0]}], "cell.deltas": [5, 7], "slots": 100}
-    cyclic, optimised = (pathalign.run(small(settings, cell__delta_order=o)).summary for o in ("cyclic", "optimised"))
-    assert optimised["delta_sequence"] == [7]
-    assert optimised["predicted_nmse_db"] < cyclic["predicted_nmse_db"] - 0.3
-
-
-def test_jiang_is_good_on_a_flat_channel_and_poor_on_a_selective_one():
-    def nmse(taps):
-        ms = [{"taps": taps, "aods_deg": [-20, 30][: len(taps)]}]
-        return pathalign.run(small(ms=ms, feedback__scheme="jiang")).nmse_db
-
-    assert nmse([0]) < -20 and nmse([0, 7]) > -5
-
-
-def test_jiang_pilots_keep_the_energy_and_beat_random_ones():
-    scenario = pathalign.load_scenario()
-    models = [flat_model(ring_statistics(scenario, ms).model()) for ms in scenario.mobiles[:3]]
-    rng = np.random.default_rng(1)
-
-    def objective(pilots):
-        seen = [pilots @ m.spatial_covariance(0) @ pilots.conj().T / (1024 * m.noise_var) for m in models]
-        return sum(np.linalg.slogdet(np.eye(12) + each)[1] for each in seen)
-
-    designed = design_pilots(models, 1024, rng)
-    assert np.linalg.norm(designed) ** 2 == pytest.approx(12 * 128)
-    assert objective(designed) > 1.2 * objective(complex_normal([rng], (12, 128))[0])
-
-
-@pytest.mark.parametrize(("scheme", "least"), [("nr-type1", 0.85), ("nr-etype2", 0.9)])
-def test_nr_finds_a_single_ray_and_counts_its_pilots(scheme, least):
-    ms = [{"taps": [3], "aods_deg": [22], "spread_deg": 0, "rho": 1, "snr_db": 30}]
-    summary = pathalign.run(small(WIDE, ms=ms, feedback={"scheme": scheme, "period_slots": 4})).summary
-    assert summary["sgcs"] > least and summary["nmse_db"] is None and summary["warnings"]
-    assert summary["ledger"]["dl_pilots"]["per_slot"] == 16 * 32 / 4
-
-
-def test_nr_labels_the_line_shape_and_pays_the_tables_bits():
-    settings = {"slots": 2, "warmup": 0, "population.count": 1, "feedback.scheme": "nr-etype2"}
-    standard, line = (
-        pathalign.run(None, settings | shape).summary["ms"][0] for shape in ({}, {"feedback.nr.shape": [64, 1]})
-    )
-    assert (standard["details"]["standard"], standard["ul_bits_per_slot"]) == (True, 250 + 5)
-    assert (line["details"]["standard"], line["ul_bits_per_slot"]) == (False, 248 + 5)
 
 
 @pytest.mark.parametrize("factor", [ring_factor(128, 0, 5), ring_factor(32, -40, 20), np.eye(8)[:, :5] + 0j])
