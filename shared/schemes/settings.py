@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from shared.errors import InputError
 from shared.pilots import PRB_TONES
-from shared.schemes.nr.settings import NrSettings
+from shared.schemes.nr_settings import NrSettings
 from shared.tables import Table, Word
 
 #: The range of `budget_bits` times `period_slots`.
