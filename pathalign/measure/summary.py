@@ -10,7 +10,7 @@ from bs_server.core.ledger import CELL_COSTS, MS_COSTS
 from bs_server.journal import End
 from pathalign.measure.rates import RATE_NAMES
 from pathalign.measure.tally import LOSSES, Tally, number
-from pathalign.scenario.schema import FORMAT, Scenario
+from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.pilots import FftPilots
 
@@ -24,7 +24,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
     mobiles = [_mobile(scenario, tally, k) for k in range(len(scenario.mobiles))]
     digests = tally.digests
     return {
-        "format": FORMAT,
+        "format": scenario.format,
         "transport": end.transport,
         "runs": scenario.runs,
         "slots": scenario.slots,

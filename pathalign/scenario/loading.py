@@ -46,9 +46,14 @@ def load_scenario(source: Source = None, overrides: Mapping[str, Any] | None = N
     for key, parts, value in of_an_ms:
         assign(data.setdefault("ms", []), parts[1:], value, key)
     _anchor_traces(data, Path.cwd())
-    scenario = _validated(data)
+    scenario = _validated(data).model_copy(update={"format": FORMAT})
     check(scenario)
     return scenario
+
+
+def stated_format(path: Path) -> int:
+    """The format that a scenario file says it has."""
+    return _validated(normalised(_read(path))).format
 
 
 def example_names() -> list[str]:

@@ -23,12 +23,13 @@ from shared.schemes.settings import Feedback
 from shared.tables import Table
 
 #: Of scenario files and run folders.
-FORMAT = 1
+FORMAT = 2
 
 
 class Scenario(Table):
     """A checked scenario. Make one with `load_scenario`, and read its keys as attributes."""
 
+    #: 1 only in a format 1 folder that is replayed or resumed. `load_scenario` brings all else up to date.
     format: Annotated[int, Field(ge=1, le=FORMAT)] = FORMAT
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 1
     slots: Annotated[int, Field(ge=1, le=MAX_SLOTS)] = 200

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from pathalign.scenario.loading import load_scenario, resolved
+from pathalign.scenario.loading import load_scenario, resolved, stated_format
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import make_folder, require_empty, versions, write_text, writing
 from shared.errors import InputError
@@ -46,9 +46,10 @@ def write_scenario(folder: Path, scenario: Scenario) -> None:
 
 
 def read_scenario(folder: Path) -> Scenario:
+    """The scenario of a run folder, in the format that it was played in."""
     if not (folder / SCENARIO).is_file():
         raise InputError(f"{folder} is not a run folder: it has no {SCENARIO}")
-    return load_scenario(folder / SCENARIO)
+    return load_scenario(folder / SCENARIO).model_copy(update={"format": stated_format(folder / SCENARIO)})
 
 
 def can_resume(folder: Path, scenario: Scenario) -> bool:
