@@ -21,7 +21,12 @@ from shared.wire.bits import BitReader, Bits, BitWriter
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What the BS precodes from: `gains` (runs, parts, M), a vector for each tap or for each subband."""
+    """What the BS precodes from: `gains` (runs, parts, M), a vector for each tap or for each subband.
+
+    On tone k the channel is Σ_p gains[p] exp(-j2π k taps[p] / N), or the vector of the subband that holds k. It has
+    mean power 1 at each antenna. For an MS with several antennas, `gains` may be (runs, MS antennas, parts, M);
+    without that axis it is the channel of the one layer that the MS is to be sent.
+    """
 
     gains: Array
     #: The delay of each part, in samples. Or:
@@ -36,11 +41,19 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class BsContext:
+    """All that the BS knows when it makes its half for one MS."""
+
+    #: M, the BS's antenna ports.
     antennas: int
+    #: N, the tones of the band.
     tones: int
+    #: The length of the leading axis of reports and estimates.
     runs: int
+    #: The cell's Δ in each slot.
     plan: DeltaPlan
+    #: The scenario's `[feedback]` table, with this MS's own keys.
     feedback: Feedback
+    #: Of this MS's channel, known or learnt.
     statistics: Statistics
     #: The first slot in which this MS reports.
     first_slot: int
@@ -50,6 +63,15 @@ class BsContext:
     peers: tuple[Statistics, ...] = ()
     #: One dict for all these MSs, for what they have in common.
     common: dict[str, Any] = field(default_factory=dict)
+    #: The MS's antennas. Above 1, what it receives has an axis of that length after the runs.
+    ms_antennas: int = 1
+    #: Slots from a measurement to the precoder that uses it: what `estimate` is asked for.
+    delay_slots: int = 0
+    #: The control of slot n left the BS this many slots earlier. So it must not depend on what became of the
+    #: reports of slots n - `control_delay_slots` to n - 1.
+    control_delay_slots: int = 0
+    #: Whether grants, or the MS itself, set when a report comes and how long it is, and not `feedback` alone.
+    flexible: bool = False
 
 
 class BsHalf(ABC):
@@ -72,6 +94,20 @@ class BsHalf(ABC):
     def advance(self, slot: int, delta: int) -> None:  # noqa: B027
         """A new slot has begun."""
 
+    def resize(self, bits: int) -> None:  # noqa: B027
+        """In a `flexible` context, for a budgeted scheme: the report now due has at most `bits` bits.
+
+        It is called before `control`, and again before `check` and `update` if the MS sent a shorter report.
+        """
+
+    def steady_error(self, bits: int, every_slots: float) -> float | None:
+        """The linear NMSE that reports of `bits` bits, this many slots apart, would settle at. Policies ask it."""
+        return None
+
+    def setup_within(self) -> tuple[int, int]:
+        """How many bits of the report now due, and of its control, the ledger is to count as set-up."""
+        return 0, 0
+
     def control(self) -> Bits | None:
         """This slot's DL bits, in one row."""
         return None
@@ -93,6 +129,10 @@ class BsHalf(ABC):
 
     def pilots(self, delta: int) -> Pilots:
         return FftPilots(delta)
+
+    def adopt(self, statistics: Statistics) -> bool:
+        """New statistics have come. True if this half takes them in itself; if not, a new half and set-up follow."""
+        return False
 
     def inherit(self, old: "BsHalf") -> None:  # noqa: B027
         """Keep what is still of use from the half that had the older statistics."""
@@ -117,6 +157,9 @@ class MsContext:
     #: A report is due in the slot of the set-up, and every `period_slots` after it.
     first_slot: int
     period_slots: int = 1
+    #: As in `BsContext`.
+    control_delay_slots: int = 0
+    flexible: bool = False
 
 
 class MsHalf(ABC):
@@ -136,6 +179,9 @@ class MsHalf(ABC):
 
     def listen(self, slot: int, received: Array) -> None:  # noqa: B027
         """The pilots of a slot, whether or not its DL message came."""
+
+    def resize(self, bits: int) -> None:  # noqa: B027
+        """In a `flexible` context, for a budgeted scheme: the next `report` has at most `bits` bits."""
 
     @abstractmethod
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:

@@ -43,6 +43,10 @@ class Scheme:
     keys: tuple[str, ...] | None = None
     #: Its report can have any size, which `feedback.budget_bits` sets.
     budgeted: bool = False
+    #: It serves an MS with several antennas. If not, such an MS is refused.
+    multi_antenna: bool = False
+    #: Its BS half honours `BsContext.control_delay_slots`. One that sends no control need not say so.
+    late_control: bool = False
     #: Its configurations for the frontier. None: it is measured as the scenario sets it.
     ladder: Callable[[LadderContext], Iterable[Rung]] | None = None
     #: A BS half with about the same predicted error that is quicker to make, for the search over orders of Δ.

@@ -7,11 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from shared.arrays import Array
+from shared.statistics.combiner import Combiner
 from shared.statistics.dynamics import Dynamics
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """The taps of one MS, each as a few modes with their powers and dynamics."""
+
+    #: Delays in samples. With several receive directions, those of direction 0 come first, each set ascending.
     taps: tuple[int, ...]
     #: U_p for each tap: (M, modes of the tap), with orthonormal columns.
     bases: tuple[Array, ...]
@@ -20,6 +24,11 @@ class Model:
     noise_var: float
     #: Power of all that the modes leave out, in each DFT column: (M,). Filters take it as interference.
     outside: Array
+    #: For an MS with several antennas: its receive directions, and which of them each tap belongs to.
+    combiner: Combiner | None = None
+    directions: tuple[int, ...] = ()
+    #: How much an error in each mode harms the precoder, (modes,). None: all alike.
+    weights: Array | None = None
 
     @property
     def antennas(self) -> int:
