@@ -113,3 +113,6 @@ def frontier(
         print_tables([frontier_table(report["points"], brief=True)])
         if target_nmse_db is not None:
             print(f"\n{target_line(report)}")
+
+
+COMMANDS = (sweep, paper, frontier)

@@ -38,6 +38,8 @@ class Rung:
     #: With the size of its report given, a rung is only a candidate. For each budget the frontier then
     #: picks the candidate and the report period that do best on other channels.
     report_bits: int | None = None
+    #: Candidates of one family age alike, so they are ranked at one period. Families are compared at each period.
+    family: str = ""
 
 
 def budget_ladder(context: LadderContext) -> Iterator[Rung]:
