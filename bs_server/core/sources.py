@@ -1,30 +1,51 @@
 """What the core asks of the source of an MS's statistics."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import Any
 
 from shared.statistics.interface import Statistics
 
 
-class StatisticsSource(Protocol):
+class StatisticsSource:
+    """The base of every source. By itself it hears nothing, and its statistics never change."""
+
     #: As they stand now.
     statistics: Statistics
 
     def observe(self, slot: int) -> int:
         """Take this slot's UL pilots, if any, and return the resource elements not yet counted."""
+        return 0
 
     def refresh(self) -> bool:
         """Replace `statistics` if they no longer hold, and say whether it did."""
+        return False
+
+    def record(self) -> str | None:
+        """The statistics as they stand, for the journal. None if the scenario alone gives them."""
+        return None
+
+    def details(self) -> dict[str, Any]:
+        """What the source chose, for the summary."""
+        return {}
+
+    def warnings(self) -> list[str]:
+        """Why the statistics may not hold."""
+        return []
 
 
 @dataclass
-class KnownStatistics:
+class KnownStatistics(StatisticsSource):
     """The paper's AS1 and AS2, taken as given."""
 
     statistics: Statistics
 
-    def observe(self, slot: int) -> int:
-        return 0
 
-    def refresh(self) -> bool:
-        return False
+@dataclass
+class Logged:
+    """The records of one source in a journal, which it plays back in place of learning again."""
+
+    first: str
+    #: By the slot whose opening brought them.
+    later: dict[int, str] = field(default_factory=dict)
+    #: The first slot whose opening the journal does not cover. From there on, the source learns for itself.
+    until: int = 0

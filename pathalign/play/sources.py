@@ -1,17 +1,30 @@
 """Where the BS gets an MS's statistics: from the scenario, or by sounding its uplink."""
 
-from bs_server.core.sources import KnownStatistics, StatisticsSource
+from typing import Any
+
+from bs_server.core.sources import KnownStatistics, Logged, StatisticsSource
 from bs_server.sounding.sounder import Sounder, SoundingConfig
 from pathalign.air.ms_air import MsAir
 from pathalign.air.receiver import UplinkReceiver
+from pathalign.format1.sounding import sounder as format1
 from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
+from pathalign.scenario.tables.ms import Ms
+from shared.schemes.scheme import Scheme
+from shared.schemes.settings import Feedback
 from shared.statistics.interface import NoStatistics
 from shared.streams import Purpose, SlotNoise
 
 
-def statistics_source(scenario: Scenario, airs: list[MsAir], k: int, runs: range) -> StatisticsSource:
-    """For MS `k` of the cell whose MSs have `airs`."""
+def served_as(scenario: Scenario, ms: Ms) -> tuple[Feedback, Scheme]:
+    """The settings and the scheme that the BS serves an MS with."""
+    return scenario.feedback_of(ms), scenario.scheme_of(ms)
+
+
+def statistics_source(
+    scenario: Scenario, airs: list[MsAir], k: int, runs: range, logged: Logged | None = None
+) -> StatisticsSource:
+    """For MS `k` of the cell whose MSs have `airs`. What is `logged` is played back, and not learnt again."""
     air, cell = airs[k], scenario.cell
     ms, sounding = scenario.mobiles[k], scenario.sounding
     if scenario.statistics_of(ms) == "none":
@@ -26,7 +39,7 @@ def statistics_source(scenario: Scenario, airs: list[MsAir], k: int, runs: range
     )
     snr_db = scenario.snr_db_of(ms) if sounding.snr_db is None else sounding.snr_db
     noise = SlotNoise(scenario.seed, runs, k, Purpose.UL_NOISE)
-    config = SoundingConfig(
+    settings: dict[str, Any] = dict(
         carrier_ratio=ratio,
         ul_noise_var=10 ** (-snr_db / 10),
         dl_noise_var=air.noise_var,
@@ -37,4 +50,15 @@ def statistics_source(scenario: Scenario, airs: list[MsAir], k: int, runs: range
         period_slots=1 if ms.trace else sounding.period_slots,
         refresh_slots=0 if ms.trace else sounding.refresh_slots,
     )
-    return Sounder(config, UplinkReceiver(channel, cell.tones, comb, snr_db, noise).hear, ms.join_slot)
+    hear = UplinkReceiver(channel, cell.tones, comb, snr_db, noise).hear
+    if scenario.format == 1:
+        return format1.Sounder(format1.SoundingConfig(**settings), hear, ms.join_slot)
+    config = SoundingConfig(
+        cell.antennas,
+        cell.tones,
+        getattr(ms, "antennas", 1) * cell.tones // comb,
+        panel=getattr(cell, "panel", None),
+        derive=getattr(scenario.scheme_of(ms), "from_soundings", None),
+        **settings,
+    )
+    return Sounder(config, hear, ms.join_slot, logged)

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bs_server.sounding.window import Window, smoothed
 from shared.arrays import Array
+from shared.learning.window import Window, smoothed
 from shared.statistics.learnt import TURNS, LearntStatistics, TapSpectrum, power_code, shift_code, spread_code
 
 #: A tap is tracked if it holds this share of the power.

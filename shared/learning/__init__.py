@@ -1,0 +1,1 @@
+"""Learning long-term statistics from noisy pilots: at the BS from the UL, or at an MS from the DL."""
