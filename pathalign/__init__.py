@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pathalign.api import replay, run
     from pathalign.play.result import Result
+    from pathalign.registry.lookup import register
     from pathalign.scenario.loading import load_scenario
     from pathalign.scenario.schema import Scenario
     from pathalign.studies.frontier import frontier
@@ -26,6 +27,7 @@ __all__ = [
     "frontier",
     "load_scenario",
     "paper",
+    "register",
     "replay",
     "run",
     "sweep",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "pathalign.api": ("run", "replay"),
     "pathalign.play.result": ("Result",),
+    "pathalign.registry.lookup": ("register",),
     "pathalign.scenario.loading": ("load_scenario",),
     "pathalign.scenario.schema": ("Scenario",),
     "pathalign.studies.frontier": ("frontier",),

@@ -1,8 +1,15 @@
-"""Progress and notices. The Python interface is silent unless asked; the command line uses standard error."""
+"""Progress and notices. The Python interface shows progress only if asked; the command line always does."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """To standard error, asked for or not. Users' text in them must not steer the terminal."""
+    for text in warnings:
+        print("warning:", "".join(c if c.isprintable() else repr(c)[1:-1] for c in text), file=sys.stderr)
 
 
 class Progress:

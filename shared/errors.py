@@ -19,3 +19,7 @@ class DecodeError(PathalignError, ValueError):
 
 class OutOfStep(PathalignError):
     """An MS half no longer mirrors the BS, and needs a new set-up."""
+
+
+class PluginError(RunError):
+    """A user's scheme or policy failed. The message names it, and holds their traceback."""

@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 for command in (play.run, play.bs, play.ms, play.replay, reference.deltas, reference.example):
     app.command()(command)
-for study in (studies.sweep, studies.paper, studies.frontier):
+for study in studies.COMMANDS:
     app.command()(study)
 
 

@@ -16,6 +16,24 @@ def finite(value: float | None) -> float | None:
     return value
 
 
+def _load_plugins(files: list[Path] | None) -> list[Path] | None:
+    if files:
+        from pathalign.registry.users.table import load_plugins
+
+        load_plugins(files)
+    return files
+
+
+#: A command need only take it: the files are loaded before the command starts.
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE.py",
+        callback=_load_plugins,
+        help="Run this Python file first. It registers your own schemes or policies.",
+    ),
+]
 ScenarioFile = Annotated[
     str | None,
     typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of an example. Left out: the paper's."),
@@ -24,6 +42,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in feedback.scheme=smart."),
 ]
+Runs = Annotated[int | None, typer.Option(min=1, help="Independent runs. The same as --set runs=N.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Left out: a new folder in ./results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Pace = Annotated[
@@ -40,11 +59,16 @@ Jobs = Annotated[int | None, typer.Option(min=1, max=1024, help="Local processes
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
 
 
-def scenario_from(file: str | None, settings: list[str] | None) -> "Scenario":
+def scenario_from(file: str | None, settings: list[str] | None, runs: int | None = None) -> "Scenario":
+    """The scenario that a command was given. What is doubtful about it goes to standard error."""
+    from pathalign.progress import warn
     from pathalign.scenario.loading import load_scenario
     from pathalign.scenario.overrides import parse_settings
+    from pathalign.scenario.warnings import scenario_warnings
 
-    return load_scenario(file, parse_settings(settings or []))
+    scenario = load_scenario(file, parse_settings(settings or []) | ({} if runs is None else {"runs": runs}))
+    warn(scenario_warnings(scenario))
+    return scenario
 
 
 def folder_from(out: Path | None, kind: str) -> Path:

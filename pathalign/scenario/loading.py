@@ -41,19 +41,20 @@ def load_scenario(source: Source = None, overrides: Mapping[str, Any] | None = N
             assign(data, parts, value, key)
     if of_an_ms and data.get("population"):
         # Generated MSs take these settings too, so they are made first.
-        data["ms"] = [ms.model_dump(exclude_unset=True) for ms in _validated(data).mobiles]
-        del data["population"]
+        data |= _made(_validated(data))
     for key, parts, value in of_an_ms:
         assign(data.setdefault("ms", []), parts[1:], value, key)
     _anchor_traces(data, Path.cwd())
-    scenario = _validated(data).model_copy(update={"format": FORMAT})
+    scenario = _validated(data)
+    given = [*(scenario.given if isinstance(source, Scenario) else ()), *(key for key, _, _ in settings)]
+    scenario = scenario.changed(format=FORMAT, given=list(dict.fromkeys(given)))
     check(scenario)
     return scenario
 
 
-def stated_format(path: Path) -> int:
-    """The format that a scenario file says it has."""
-    return _validated(normalised(_read(path))).format
+def as_stated(path: Path) -> Scenario:
+    """What a scenario file says, with its own format, and without the checks that span keys."""
+    return _validated(normalised(_read(path)))
 
 
 def example_names() -> list[str]:
@@ -69,10 +70,19 @@ def example_text(name: str) -> str:
 
 def resolved(scenario: Scenario) -> dict[str, Any]:
     """The scenario with the cell's defaults written out and its population made, ready for TOML."""
-    data = scenario.model_dump(exclude_none=True, exclude={"population", "ms", "versions"})
-    data["warmup"] = scenario.warmup_slots
-    data["ms"] = [ms.model_dump(exclude_unset=True, exclude_none=True) for ms in scenario.mobiles]
-    return data
+    data = scenario.model_dump(exclude_none=True, exclude={"ms", "given", "versions"})
+    data |= {"warmup": scenario.warmup_slots, **_made(scenario)}
+    return {key: value for key, value in data.items() if value != {} and value != []}
+
+
+def _made(scenario: Scenario) -> dict[str, Any]:
+    """The tables that list every MS, and remember which of them the population made."""
+    made = len(scenario.generated)
+    rule = scenario.population.model_dump(exclude_defaults=True, exclude={"count"})
+    return {
+        "population": rule | {"made": made} if made else {},
+        "ms": [ms.model_dump(exclude_unset=True, exclude_none=True) for ms in scenario.mobiles],
+    }
 
 
 def _read(source: Source) -> Any:

@@ -10,19 +10,33 @@ from shared.streams import Purpose, stream
 _PAPER_TAPS = [1, 11, 21, 28, 44, 47, 54]
 
 
-def populate(population: Population, listed: list[Ms], seed: int) -> list[Ms]:
-    """The `listed` MSs that the population keeps, then generated ones up to its count."""
-    count = population.count or len(listed)
-    kept = listed[:count] if population.rule == "listed" else []
-    return [*kept, *(_generate(population, seed, k) for k in range(len(kept), count))]
+def own_count(population: Population, listed: list[Ms]) -> int:
+    """How many of the `listed` MSs are the user's own, and kept."""
+    if population.rule != "listed" and not population.made:
+        return 0
+    return min(max(len(listed) - population.made, 0), population.count or len(listed))
 
 
-def _generate(population: Population, seed: int, k: int) -> Ms:
+def populate(population: Population, listed: list[Ms], seed: int, run: int = 0) -> list[Ms]:
+    """The `listed` MSs that the population keeps, then generated ones up to its count, in the drop of `run`."""
+    mobiles = listed[: own_count(population, listed)]
+    for k in range(len(mobiles), population.count or len(listed)):
+        if not (population.made and k < len(listed)):
+            mobiles.append(_generate(population, seed, run, k))
+        elif run:
+            drawn = _generate(population, seed, run, k)
+            mobiles.append(listed[k].model_copy(update={"taps": drawn.taps, "aods_deg": drawn.aods_deg}))
+        else:
+            mobiles.append(listed[k])
+    return mobiles
+
+
+def _generate(population: Population, seed: int, run: int, k: int) -> Ms:
     if population.taps > population.last_tap + 1:
         raise InputError(
             f"population.taps is {population.taps}; allowed: up to population.last_tap + 1 = {population.last_tap + 1}"
         )
-    rng = stream(seed, 0, k, Purpose.POPULATION)
+    rng = stream(seed, run, k, Purpose.POPULATION)
     taps = sorted(rng.random(population.last_tap + 1).argsort()[: population.taps].tolist())
     if population.rule == "random":
         angles = np.round(160 * rng.random(population.taps) - 80, 2)

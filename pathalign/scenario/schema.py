@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from pathalign.registry.lookup import find_scheme
-from pathalign.scenario.population import populate
+from pathalign.registry.users.carried import Carried, carry
+from pathalign.scenario.population import own_count, populate
 from pathalign.scenario.tables.cell import Cell
 from pathalign.scenario.tables.link import Link
 from pathalign.scenario.tables.ms import Ms
@@ -42,6 +43,8 @@ class Scenario(Table):
     score: Score = Score()
     population: Population = Population()
     ms: list[Ms] = Field(default_factory=list, max_length=MAX_MOBILES)
+    #: The dotted keys that a command line or a call set. It changes nothing but the warnings.
+    given: list[str] = Field(default_factory=list, max_length=10_000)
     #: What wrote a run folder's copy. It changes nothing.
     versions: dict[str, str] = Field(default_factory=dict)
 
@@ -53,6 +56,32 @@ class Scenario(Table):
     def mobiles(self) -> list[Ms]:
         """The MSs of the cell: those listed, as far as the population keeps them, then generated ones."""
         return populate(self.population, self.ms, self.seed)
+
+    @property
+    def generated(self) -> range:
+        """The ids of the MSs that the population made."""
+        return range(own_count(self.population, self.ms), len(self.mobiles))
+
+    @property
+    def redraws(self) -> bool:
+        """Whether each run has a drop of its own: other delays and angles for the generated MSs."""
+        return self.population.redraw and self.runs > 1 and bool(self.generated)
+
+    def of_run(self, run: int) -> "Scenario":
+        """The scenario whose `mobiles` are those of this run. Unless it `redraws`, that is the scenario itself."""
+        if not (self.population.redraw and run and self.generated):
+            return self
+        return self.changed(ms=populate(self.population, self.ms, self.seed, run), population=Population())
+
+    def changed(self, **keys: Any) -> "Scenario":
+        """A copy with other values for some top-level keys, unchecked."""
+        copy = self.model_copy(update=keys)
+        vars(copy).pop("mobiles", None)
+        return copy
+
+    def user_code(self) -> Carried:
+        """What it uses of the code that a user registered, to be taken to a worker or an MS process."""
+        return carry({self.feedback_of(ms).scheme for ms in self.mobiles})
 
     def feedback_of(self, ms: Ms) -> Feedback:
         """The cell's feedback table, with the keys that the MS sets itself."""
@@ -73,16 +102,18 @@ class Scenario(Table):
     def slots_of(self, ms: Ms) -> range:
         return range(ms.join_slot, self.slots if ms.leave_slot is None else min(ms.leave_slot, self.slots))
 
-    def statistics_of(self, ms: Ms) -> Literal["none", "known", "sounded", "trained"]:
+    def statistics_of(self, ms: Ms) -> Literal["none", "known", "sounded", "trained", "reported"]:
         """Where the BS gets this MS's statistics from."""
         if not self.scheme_of(ms).needs_statistics:
             return "none"
+        if str(self.cell.statistics) == "reported" and self.scheme_of(ms).from_soundings is None:
+            return "reported"
         if ms.trace is not None:
             return "trained"
         return "sounded" if ms.taps is None or self.cell.statistics == "sounded" else "known"
 
     def learns(self, ms: Ms) -> bool:
-        return self.statistics_of(ms) in ("sounded", "trained")
+        return self.statistics_of(ms) in ("sounded", "trained", "reported")
 
     def train_slots_of(self, ms: Ms) -> int:
         return ms.train_slots or self.cell.train_slots

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from pathalign.scenario.loading import load_scenario, resolved, stated_format
+from pathalign.scenario.loading import as_stated, load_scenario, resolved
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import make_folder, require_empty, versions, write_text, writing
 from shared.errors import InputError
@@ -27,6 +27,8 @@ def _file_hash(path: str) -> str:
 def portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, str]]:
     """The resolved scenario with each trace named by its content, and the file behind each such name."""
     data, traces = resolved(scenario), {}
+    if not scenario.redraws:
+        data.pop("population", None)
     for ms in data["ms"]:
         if "trace" in ms:
             name = f"traces/{_file_hash(ms['trace'])[:16]}"
@@ -37,6 +39,7 @@ def portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, str]]:
 def write_scenario(folder: Path, scenario: Scenario) -> None:
     """With copies of its traces, so that the folder replays anywhere."""
     data, traces = portable(scenario)
+    data = resolved(scenario) | data | ({"given": scenario.given} if scenario.given else {})
     make_folder(folder)
     write_text(folder / SCENARIO, tomli_w.dumps(data | {"versions": versions()}))
     for name, source in traces.items():
@@ -49,7 +52,8 @@ def read_scenario(folder: Path) -> Scenario:
     """The scenario of a run folder, in the format that it was played in."""
     if not (folder / SCENARIO).is_file():
         raise InputError(f"{folder} is not a run folder: it has no {SCENARIO}")
-    return load_scenario(folder / SCENARIO).model_copy(update={"format": stated_format(folder / SCENARIO)})
+    stated = as_stated(folder / SCENARIO)
+    return load_scenario(stated).changed(format=stated.format)
 
 
 def can_resume(folder: Path, scenario: Scenario) -> bool:

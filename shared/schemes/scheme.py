@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from shared.arrays import Array
 from shared.pilots import FftPilots, Pilots
 from shared.schemes.halves import BsContext, BsHalf, MsContext, MsHalf
 from shared.schemes.ladder import LadderContext, Rung
@@ -53,3 +54,8 @@ class Scheme:
     stand_in: Callable[[BsContext], BsHalf] | None = None
     #: None: a look that no other curve of the plot has.
     look: Look | None = None
+    #: Makes the scheme's own statistics from a window of UL soundings, in place of the learner. The BS half finds
+    #: them, logged for replay, as `BsContext.statistics.values`.
+    from_soundings: Callable[[Any], Array] | None = None
+    #: Called in place of `check` in a cell that has a panel, which is its last argument.
+    check_panel: Callable[[Feedback, int, int, Any], object] | None = None
