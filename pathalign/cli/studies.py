@@ -38,8 +38,8 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """A grid of runs, to CSV and plots. On the same --out, it resumes."""
-    from pathalign.studies.sweep import run_sweep
-    from pathalign.studies.sweep_page import sweep_table
+    from pathalign.studies.sweep.page import sweep_table
+    from pathalign.studies.sweep.study import run_sweep
 
     grid: dict[str, list[Any]] = {}
     for key, values in (split_setting(text, "--vary") for text in vary):
@@ -63,7 +63,7 @@ def paper(
     as_json: options.Json = False,
 ) -> None:
     """Every numerical result of the paper, with a verdict on each claim."""
-    from pathalign.studies import paper as study
+    from pathalign.studies.paper import study
 
     with _study_folder(out, "paper", as_json) as folder:
         overrides = parse_settings(settings or [])
@@ -90,8 +90,8 @@ def frontier(
     as_json: options.Json = False,
 ) -> None:
     """Accuracy against all bits spent, for every scheme."""
-    from pathalign.studies import frontier as study
-    from pathalign.studies.frontier_page import frontier_table, target_line
+    from pathalign.studies.frontier import study
+    from pathalign.studies.frontier.page import frontier_table, target_line
 
     with _study_folder(out, "frontier", as_json) as folder:
         report = study.frontier(

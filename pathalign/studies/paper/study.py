@@ -12,9 +12,9 @@ from pathalign.pages.tables import Table, count, figure
 from pathalign.progress import shown
 from pathalign.scenario.loading import load_scenario
 from pathalign.store.files import Destination, write_csv
-from pathalign.studies.claims import Claim, judge
-from pathalign.studies.paper_data import FULL_NAMES, Case, Findings, cases, prediction_mse, separable_share
-from pathalign.studies.paper_plots import draw_all
+from pathalign.studies.paper.claims import Claim, judge
+from pathalign.studies.paper.findings import FULL_NAMES, Case, Findings, cases, prediction_mse, separable_share
+from pathalign.studies.paper.plots import draw_all
 from pathalign.studies.workers import Workers, fingerprint, study_scenario
 from shared.errors import InputError
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathalign.measure.collisions import SLIGHT_OVERLAP
-from pathalign.studies.paper_data import Findings
+from pathalign.studies.paper.findings import Findings
 
 _Test = tuple[str, str, str, bool]
 

@@ -12,7 +12,7 @@ from pathalign.progress import shown
 from pathalign.scenario.loading import Source, normalised
 from pathalign.scenario.overrides import key_parts
 from pathalign.store.files import Destination, write_csv
-from pathalign.studies.sweep_page import write_sweep_page
+from pathalign.studies.sweep.page import write_sweep_page
 from pathalign.studies.workers import Workers, fingerprint, study_scenario
 from shared.errors import InputError
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pathalign.pages.plots import COLOURS, NMSE_LABEL, SE_LABEL, Gallery, Plot, colours, legend_below, style
-from pathalign.studies.paper_data import FULL_NAMES, SCALARS, Case, Findings
+from pathalign.studies.paper.findings import FULL_NAMES, SCALARS, Case, Findings
 
 _CODEBOOKS = ("dumb-joint", "dumb-dft", "dumb-householder")
 _JIANG: dict[str, Any] = {"color": COLOURS[-1], "linestyle": "-.", "label": FULL_NAMES["jiang"]}

@@ -15,8 +15,8 @@ from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import Destination, write_csv, write_text
 from pathalign.studies.floor import floor_db
-from pathalign.studies.frontier_page import write_frontier_page
-from pathalign.studies.ladders import Configuration, ladder
+from pathalign.studies.frontier.ladders import Configuration, ladder
+from pathalign.studies.frontier.page import write_frontier_page
 from pathalign.studies.workers import Workers, fingerprint, study_scenario
 from shared.errors import InputError
 

@@ -1,0 +1,5 @@
+"""The paper's results, with a verdict on each claim."""
+
+from pathalign.studies.paper.study import paper
+
+__all__ = ["paper"]
