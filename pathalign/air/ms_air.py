@@ -31,6 +31,12 @@ class MsAir:
         self.noise_var = noise_variance(cell.antennas, cell.tones, scenario.snr_db_of(self._ms))
         noise = SlotNoise(scenario.seed, runs, ms_id, Purpose.NOISE)
         self.receiver = Receiver(self.channel, cell.tones, self.noise_var, noise)
+        #: What a user should know about how this MS's channel was made.
+        self.notices: list[str] = []
+
+    def blank(self, slot: int) -> bool:
+        """Whether the MS has no channel at all in a slot. Only a trace has such slots."""
+        return self._ms.trace is not None and not self.channel.gains(slot).any()
 
     def uplink(self) -> tuple[Channel, float]:
         """The channel that the BS sounds, and its carrier over the DL's. A trace has only itself."""

@@ -20,7 +20,7 @@ def trace_channel(scenario: Scenario, ms: Ms, name: str) -> PathChannel:
     path, train, cell = Path(ms.trace or ""), scenario.train_slots_of(ms), scenario.cell
     try:
         stamp = os.stat(path).st_mtime_ns if os.path.exists(path) else 0
-        gains, delays = _prepared(path, stamp, ms.layout, ms.trace_index, _geometry(cell))
+        gains, delays = _prepared(path, stamp, ms.layout, ms.trace_index, ms.antennas, _geometry(cell))
     except InputError as error:
         raise InputError(f"{name}.trace: {error}") from None
     slots = scenario.slots_of(ms).stop
@@ -40,8 +40,10 @@ def _geometry(cell: Cell) -> Cell:
 
 
 @lru_cache(maxsize=8)
-def _prepared(path: Path, stamp: int, layout: str, index: int | None, cell: Cell) -> tuple[Array, Array]:
-    trace = load_trace(path, layout, cell.antennas, index)
+def _prepared(
+    path: Path, stamp: int, layout: str, index: int | None, receivers: int, cell: Cell
+) -> tuple[Array, Array]:
+    trace = load_trace(path, layout, cell.antennas, index, receivers)
     if trace.step_s is not None and abs(trace.step_s / cell.slot_s - 1) > 1e-3:
         raise InputError(f"{path} has a time step of {trace.step_s:g} s, but cell.slot_s is {cell.slot_s:g}")
     bandwidth_hz = cell.tones * cell.tone_spacing_hz
@@ -50,7 +52,9 @@ def _prepared(path: Path, stamp: int, layout: str, index: int | None, cell: Cell
     delays = synchronised(delays_s.astype(float) * bandwidth_hz, np.sum(np.abs(gains) ** 2, axis=(0, 2)))
     profiles = tone_profiles(tuple(delays.tolist()), cell.tones) * np.exp(1j * np.pi * delays)
     overlap = profiles.conj().T @ profiles / cell.tones
-    power = np.vdot(gains, overlap @ gains).real / (len(gains) * cell.antennas)
+    power = np.vdot(gains, overlap @ gains).real / (len(gains) * gains.shape[2])
     if power < 1e-20:
         raise InputError(f"the paths of {path} cancel, so the MS has no channel")
+    if receivers > 1:
+        gains = np.ascontiguousarray(gains.reshape(*gains.shape[:2], receivers, -1).swapaxes(1, 2))
     return gains / np.sqrt(power), delays

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pathalign.air.traces.catalogue import Catalogue, Entry
-from pathalign.air.traces.link import Link, check_axes, mismatch, pick, pick_channel
+from pathalign.air.traces.link import RX, Link, Wanted, check_axes, mismatch, pick_channel, pick_link
 from pathalign.air.traces.quadriga_lib import CHANNEL, read_quadriga_lib
 from shared.errors import InputError
 
@@ -14,14 +14,14 @@ _COEFFS = r"channel_(\d+)_coeffs"
 _JITTER = 1e-4  # of a step, allowed in sampleTimes
 
 
-def read_link(root: Catalogue, layout: str, antennas: int, index: int | None) -> Link:
+def read_link(root: Catalogue, layout: str, wanted: Wanted) -> Link:
     """Read one link. A refusal names another layout if the file has that one's keys."""
     try:
         if layout == "quadriga" and not root.numbered(_COEFFS):
             raise InputError(f"no key like channel_00001_Coeffs; the file holds {root.listing()}")
         if layout == "quadriga-lib" and not root.numbered(CHANNEL):
             raise InputError(f"no group like channel_1; the file holds {root.listing()}")
-        return _READERS[layout](root, antennas, index)
+        return _READERS[layout](root, wanted)
     except InputError as error:
         fitting = _fitting(root)
         if fitting and layout not in fitting:
@@ -49,10 +49,10 @@ def _has_gains(root: Catalogue) -> bool:
     return True
 
 
-def _plain(root: Catalogue, antennas: int, index: int | None) -> Link:
+def _plain(root: Catalogue, wanted: Wanted) -> Link:
     a, tau = root.array("a", "complex"), root.array("tau", "real")
-    steps, _, paths = shape = check_axes(a, "time, antenna, path", "antenna", antennas, a.matlab)
-    pick(1, index, "this layout has no more")
+    steps, antennas, paths = shape = check_axes(a, "time, antenna, path", "antenna", wanted.antennas, a.matlab)
+    pick_link([("this layout has no more", 1)], wanted)
     full = tau.padded(3) if tau.matlab else tau.shape
     fits: set[tuple[int, ...]] = set()
     if tau.is_vector and math.prod(tau.shape) == paths:
@@ -74,11 +74,11 @@ def _plain(root: Catalogue, antennas: int, index: int | None) -> Link:
     return Link(a.read().reshape(shape), tau.read().reshape(fits.pop()), step_s)
 
 
-def _sionna(root: Catalogue, antennas: int, index: int | None) -> Link:
+def _sionna(root: Catalogue, wanted: Wanted) -> Link:
     a, tau = root.array("a", "complex"), root.array("tau", "real")
     # The ray tracer has no batch axis.
     axes = ("" if len(a.shape) == 6 else "batch, ") + "rx, rx_ant, tx, tx_ant, path, time"
-    *batch, rx, rx_ant, tx, _, paths, _ = check_axes(a, axes, "tx_ant", antennas, dropped=False)
+    *batch, rx, rx_ant, tx, _, paths, _ = check_axes(a, axes, "tx_ant", wanted.antennas, dropped=False)
     shared, individual = (*batch, rx, tx, paths), a.shape[:-1]
     if (tau.padded(len(shared)) if tau.matlab else tau.shape) == shared:
         stored = (*batch, rx, 1, tx, 1, paths)
@@ -87,35 +87,34 @@ def _sionna(root: Catalogue, antennas: int, index: int | None) -> Link:
     else:
         raise mismatch(tau, a, f"{shared}, or {individual} for each antenna")
     links = (*batch, rx, rx_ant, tx)
-    what = "batch x " * len(batch) + "rx x rx antenna x tx"
-    link = np.unravel_index(pick(math.prod(links), index, what), links)
+    link = pick_link(list(zip(("batch", "rx", RX, "tx")[-len(links) :], links, strict=True)), wanted)
     step_s = _stated_step(root)
-    delays = np.broadcast_to(tau.read().reshape(stored), links + stored[-2:])[link]
-    return Link(a.read()[link].transpose(2, 0, 1), delays[None], step_s)
+    delays = np.broadcast_to(tau.read().reshape(stored), links + stored[-2:])[link].reshape(1, -1, *stored[-2:])
+    return Link.of_pairs(a.read()[link].reshape(-1, *a.shape[-3:]).transpose(3, 0, 1, 2), delays, step_s)
 
 
-def _quadriga(root: Catalogue, antennas: int, index: int | None) -> Link:
+def _quadriga(root: Catalogue, wanted: Wanted) -> Link:
     names = [name for _, name in root.numbered(_COEFFS)]
     channels = [root.array(name, "complex") for name in names]
-    number, rx = pick_channel([channel.padded(1)[0] for channel in channels], index)
+    number, rx = pick_channel([channel.padded(1)[0] for channel in channels], wanted)
     coeffs = channels[number]
     delays = root.array(names[number][: -len("Coeffs")] + "Delays", "real")
-    shape = check_axes(coeffs, "rx, tx, path, snap", "tx", antennas, dropped=True)
+    shape = check_axes(coeffs, "rx, tx, path, snap", "tx", wanted.antennas, dropped=True)
     if delays.padded(2) == shape[2:]:
-        tau = delays.read().reshape(1, *shape[2:])
+        tau = delays.read().reshape(1, 1, *shape[2:])
     elif delays.padded(4) == shape:
         tau = delays.read().reshape(shape)[rx]
     else:
         raise mismatch(delays, coeffs, "[path, snap] or [rx, tx, path, snap]")
-    return Link(coeffs.read().reshape(shape)[rx].transpose(2, 0, 1), tau.transpose(2, 0, 1))
+    return Link.of_pairs(coeffs.read().reshape(shape)[rx].transpose(3, 0, 1, 2), tau.transpose(3, 0, 1, 2))
 
 
-def _matlab(root: Catalogue, antennas: int, index: int | None) -> Link:
+def _matlab(root: Catalogue, wanted: Wanted) -> Link:
     gains, delays = root.array("pathGains", "complex"), root.array("PathDelays", "real")
-    steps, paths, _, receivers = shape = check_axes(gains, "snap, path, tx, rx", "tx", antennas, dropped=True)
+    steps, paths, _, receivers = shape = check_axes(gains, "snap, path, tx, rx", "tx", wanted.antennas, dropped=True)
     if not delays.is_vector or math.prod(delays.shape) != paths:
         raise mismatch(delays, gains, f"a vector of {paths} delays")
-    rx = pick(receivers, index, "rx antennas")
+    (rx,) = pick_link([(RX, receivers)], wanted)
     step_s = None
     if "sampleTimes" in root:
         times = root.array("sampleTimes", "real")
@@ -123,7 +122,7 @@ def _matlab(root: Catalogue, antennas: int, index: int | None) -> Link:
             raise mismatch(times, gains, f"a vector of {steps} times")
         step_s = _even_step(times)
     chosen = gains.read().reshape(shape)[..., rx]
-    return Link(chosen.transpose(0, 2, 1), delays.read().reshape(1, 1, paths), step_s)
+    return Link.of_pairs(chosen.transpose(0, 3, 2, 1), delays.read().reshape(1, 1, 1, paths), step_s)
 
 
 def _stated_step(root: Catalogue) -> float | None:
@@ -161,7 +160,7 @@ def _even_step(entry: Entry) -> float | None:
     return float(f"{step_s:.{6 if single else 12}g}")
 
 
-_READERS: dict[str, Callable[[Catalogue, int, int | None], Link]] = {
+_READERS: dict[str, Callable[[Catalogue, Wanted], Link]] = {
     "plain": _plain,
     "sionna-cir": _sionna,
     "quadriga": _quadriga,

@@ -1,20 +1,49 @@
 """One BS-to-MS link as a layout hands it over, and the checks that all layouts make to pick it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from pathalign.air.traces.catalogue import Entry
 from shared.arrays import Array
 from shared.errors import InputError
 
+RX = "rx antenna"
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which link of a file an MS asks for."""
+
+    #: The BS's.
+    antennas: int
+    #: None is for a file with one link.
+    index: int | None = None
+    #: With 1, each MS antenna in the file counts as a link. With more, a link has all its MS antennas.
+    ms_antennas: int = 1
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """gains (time, antenna, path) and delays (time or 1, antenna or 1, path), in the file's types."""
+    """gains (time, antenna, path) and delays (time or 1, antenna or 1, path), in the file's types.
+
+    With several MS antennas, the antenna axis holds every pair: MS antenna × M + BS antenna.
+    """
 
     gains: Array
     delays: Array
     step_s: float | None = None
+
+    @classmethod
+    def of_pairs(cls, gains: Array, delays: Array, step_s: float | None = None) -> "Link":
+        """From gains (time, MS antenna, BS antenna, path), and delays with the same axes or 1 on the first three."""
+        steps, receivers, antennas, paths = gains.shape
+        if delays.shape[1:3] != (1, 1):
+            delays = np.broadcast_to(delays, (len(delays), receivers, antennas, paths))
+        pairs = delays.shape[1] * delays.shape[2]
+        return cls(gains.reshape(steps, receivers * antennas, paths), delays.reshape(len(delays), pairs, paths), step_s)
 
 
 def pick(count: int, index: int | None, what: str) -> int:
@@ -31,12 +60,34 @@ def pick(count: int, index: int | None, what: str) -> int:
     return index or 0
 
 
-def pick_channel(receivers: Sequence[int], index: int | None) -> tuple[int, int]:
-    """(channel, rx antenna) of the wanted link, given the number of rx antennas in each channel."""
-    channel, rx = 0, pick(sum(receivers), index, "channel x rx antenna")
+def pick_link(axes: Sequence[tuple[str, int]], wanted: Wanted) -> tuple[slice, ...]:
+    """A slice for each of the (name, size) axes that tell links apart. The one named RX holds the MS's antennas."""
+    _check_receivers(dict(axes).get(RX, 1), wanted)
+    whole = RX if wanted.ms_antennas > 1 else None
+    sizes = [1 if name == whole else size for name, size in axes]
+    what = " x ".join(name for name, _ in axes if name != whole) or "this layout has no more"
+    place = np.unravel_index(pick(math.prod(sizes), wanted.index, what), sizes)
+    return tuple(slice(None) if name == whole else slice(i, i + 1) for (name, _), i in zip(axes, place, strict=True))
+
+
+def pick_channel(receivers: Sequence[int], wanted: Wanted) -> tuple[int, slice]:
+    """(channel, rx antennas) of the wanted link, given the number of rx antennas in each channel."""
+    if wanted.ms_antennas > 1:
+        channel = pick(len(receivers), wanted.index, "channels")
+        _check_receivers(receivers[channel], wanted)
+        return channel, slice(None)
+    channel, rx = 0, pick(sum(receivers), wanted.index, f"channel x {RX}")
     while rx >= receivers[channel]:
         channel, rx = channel + 1, rx - receivers[channel]
-    return channel, rx
+    return channel, slice(rx, rx + 1)
+
+
+def _check_receivers(found: int, wanted: Wanted) -> None:
+    if wanted.ms_antennas not in (1, found):
+        raise InputError(
+            f"has {found} MS antenna{'s' * (found != 1)} in a link, but the MS's key `antennas` is "
+            f"{wanted.ms_antennas}; allowed: all of them, or 1"
+        )
 
 
 def check_axes(entry: Entry, axes: str, bs_axis: str, antennas: int, dropped: bool) -> tuple[int, ...]:

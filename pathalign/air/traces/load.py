@@ -6,7 +6,7 @@ import numpy as np
 
 from pathalign.air.traces.containers import open_container
 from pathalign.air.traces.layouts import LAYOUTS, read_link
-from pathalign.air.traces.link import Link
+from pathalign.air.traces.link import Link, Wanted
 from pathalign.air.traces.paths import mark_absent, tidy
 from pathalign.air.traces.trace import Trace
 from shared.arrays import Array
@@ -19,7 +19,7 @@ MAX_GAIN = 1e100  # Within this and its inverse, powers neither overflow nor van
 _ABSENT = -1
 
 
-def load_trace(path: Path, layout: str, antennas: int, index: int | None = None) -> Trace:
+def load_trace(path: Path, layout: str, antennas: int, index: int | None = None, ms_antennas: int = 1) -> Trace:
     """Read a file in one of LAYOUTS, for a BS with this many antennas.
 
     index picks the link, from 0, in a file that holds several. Raises InputError, naming the file.
@@ -28,7 +28,7 @@ def load_trace(path: Path, layout: str, antennas: int, index: int | None = None)
         if layout not in LAYOUTS:
             raise InputError(f"layout is {layout!r}, expected one of {', '.join(LAYOUTS)}")
         with open_container(Path(path)) as root:
-            link = read_link(root, layout, antennas, index)
+            link = read_link(root, layout, Wanted(antennas, index, ms_antennas))
         gains, delays_s = _checked_paths(link)
     except InputError as error:
         raise InputError(f"trace {path}: {error}") from error

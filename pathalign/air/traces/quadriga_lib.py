@@ -5,16 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from pathalign.air.traces.catalogue import Catalogue, Entry, check_size
-from pathalign.air.traces.link import Link, check_axes, mismatch, pick_channel
+from pathalign.air.traces.link import Link, Wanted, check_axes, mismatch, pick_channel
 from shared.errors import InputError
 
 CHANNEL = r"channel_(\d+)"
 MAX_SNAPSHOTS = 50_000  # Each has three headers of its own to read.
 
 
-def read_quadriga_lib(root: Catalogue, antennas: int, index: int | None) -> Link:
+def read_quadriga_lib(root: Catalogue, wanted: Wanted) -> Link:
+    antennas = wanted.antennas
     names = [name for _, name in root.numbered(CHANNEL)]
-    number, rx = pick_channel([_receivers(root.folder(name)) for name in names], index)
+    number, rx = pick_channel([_receivers(root.folder(name)) for name in names], wanted)
     channel = root.folder(names[number])
     steps, receivers = len(_snapshot_names(channel)), _receivers(channel)
 
@@ -30,17 +31,17 @@ def read_quadriga_lib(root: Catalogue, antennas: int, index: int | None) -> Link
         paths = max(paths, shape[0])
         check_size(f"{names[number]} over all its snapshots", (steps, paths, antennas, receivers))
 
-    gains = np.zeros((steps, antennas, paths), np.complex128)
+    gains = np.zeros((steps, wanted.ms_antennas, antennas, paths), np.complex128)
     delays = np.zeros(gains.shape)
     for step, real, imag, delay in _snapshots(channel):
         used = slice(real.shape[0])
-        gains.real[step, :, used] = real.read()[:, :, rx].T
-        gains.imag[step, :, used] = imag.read()[:, :, rx].T
+        gains.real[step, ..., used] = real.read()[:, :, rx].T
+        gains.imag[step, ..., used] = imag.read()[:, :, rx].T
         stored = delay.read()
-        delays[step, :, used] = np.broadcast_to(stored, real.shape)[:, :, rx].T
+        delays[step, ..., used] = np.broadcast_to(stored, real.shape)[:, :, rx].T
         single |= stored.dtype.itemsize == 4
     # The type tells the loader how closely two delays must agree to count as one.
-    return Link(gains, delays.astype(np.float32) if single else delays)
+    return Link.of_pairs(gains, delays.astype(np.float32) if single else delays)
 
 
 def _receivers(channel: Catalogue) -> int:
