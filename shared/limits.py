@@ -4,6 +4,9 @@ MAX_ANTENNAS = 2048
 MAX_MS_ANTENNAS = 4
 MAX_TONES = 32768
 MAX_DELTAS = 256
+#: Of a shared uplink: its bits in one slot, and its resources under contention.
+MAX_BUDGET_BITS = (1 << 24) - 1
+MAX_RESOURCES = (1 << 16) - 1
 
 
 def longest_spread(antennas: int, tones: int, deltas: tuple[int, ...]) -> int:

@@ -5,7 +5,9 @@ Arrays have a leading axis of runs. It has size 1 unless the scheme says that it
 
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -70,8 +72,14 @@ class BsContext:
     #: The control of slot n left the BS this many slots earlier. So it must not depend on what became of the
     #: reports of slots n - `control_delay_slots` to n - 1.
     control_delay_slots: int = 0
-    #: Whether grants, or the MS itself, set when a report comes and how long it is, and not `feedback` alone.
+    #: Whether a shared uplink sets when a report comes and how long it is, and not `feedback` alone.
     flexible: bool = False
+    #: On a shared uplink, the most bits that one report can ever have.
+    longest_report: int | None = None
+    #: The options that the `Scheme` declares, with the scenario's values. An MS gets them in its set-up.
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    #: The weight files that the `Scheme` declares, by name. Both ends have checked them.
+    weights: Mapping[str, Path] = field(default_factory=dict, compare=False)
 
 
 class BsHalf(ABC):
@@ -83,6 +91,8 @@ class BsHalf(ABC):
 
     #: True if the MS half `listens`, so that pilots are needed between reports too.
     pilots_every_slot = False
+    #: Of the protocol, that an MS must speak to read this half's bits. The first release speaks 1.
+    revision = 1
 
     def __init__(self, context: BsContext) -> None:
         self.context = context
@@ -97,7 +107,7 @@ class BsHalf(ABC):
     def resize(self, bits: int) -> None:  # noqa: B027
         """In a `flexible` context, for a budgeted scheme: the report now due has at most `bits` bits.
 
-        It is called before `control`, and again before `check` and `update` if the MS sent a shorter report.
+        It is called before `control`. Read the real size back from `report_parts`.
         """
 
     def steady_error(self, bits: int, every_slots: float) -> float | None:
@@ -115,6 +125,13 @@ class BsHalf(ABC):
     @abstractmethod
     def report_parts(self) -> tuple[int, ...]:
         """The sizes of the separately coded parts of the report now due. Most have one."""
+
+    def report_lengths(self) -> Sequence[int]:
+        """The lengths among which the MS may choose for the report now due, as its half lists them. 0 is a skip.
+
+        None may exceed `report_parts`. The cores send and count the choice, and `update` gets the bits that came.
+        """
+        return ()
 
     def check(self, report: Bits) -> None:  # noqa: B027
         """Raise DecodeError if a report of the right length is not valid. Change nothing."""
@@ -160,6 +177,11 @@ class MsContext:
     #: As in `BsContext`.
     control_delay_slots: int = 0
     flexible: bool = False
+    longest_report: int | None = None
+    #: The options that the `Scheme` declares, with the scenario's values. An MS gets them in its set-up.
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    #: The weight files that the `Scheme` declares, by name. Both ends have checked them.
+    weights: Mapping[str, Path] = field(default_factory=dict, compare=False)
 
 
 class MsHalf(ABC):
@@ -182,6 +204,10 @@ class MsHalf(ABC):
 
     def resize(self, bits: int) -> None:  # noqa: B027
         """In a `flexible` context, for a budgeted scheme: the next `report` has at most `bits` bits."""
+
+    def report_lengths(self) -> Sequence[int]:
+        """The lengths that the next `report` may have, as the BS half lists them. Empty where it has no choice."""
+        return ()
 
     @abstractmethod
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:

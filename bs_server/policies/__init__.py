@@ -1,0 +1,1 @@
+"""Who gets the shared uplink: the interface of a policy, and the built-in ones."""
