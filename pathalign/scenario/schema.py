@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from bs_server.policies.settings import UplinkSettings
 from pathalign.registry.lookup import find_scheme
 from pathalign.registry.users.carried import Carried, carry
 from pathalign.scenario.population import own_count, populate
@@ -39,6 +40,7 @@ class Scenario(Table):
     cell: Cell = Cell()
     feedback: Feedback = Feedback()
     link: Link = Link()
+    uplink: UplinkSettings = UplinkSettings()
     sounding: Sounding = Sounding()
     score: Score = Score()
     population: Population = Population()
@@ -95,6 +97,10 @@ class Scenario(Table):
     def scheme_of(self, ms: Ms) -> Scheme:
         """The scheme that an MS runs."""
         return find_scheme(self.feedback_of(ms).scheme)
+
+    def link_of(self, ms: Ms) -> Link:
+        """The cell's link table, with the keys that the MS sets itself."""
+        return self.link.of(getattr(ms, "link", None))
 
     def snr_db_of(self, ms: Ms) -> float:
         return self.cell.snr_db if ms.snr_db is None else ms.snr_db
