@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
+from shared.panel import Panel
 from shared.schemes.settings import MIN_REPORT_BITS, Feedback
 
 
@@ -21,6 +22,12 @@ class LadderContext:
     budgets: tuple[int, ...]
     #: How many slots the sequence of Δ takes to repeat.
     cycle: int
+    #: The layout of the BS's ports. None for a line.
+    panel: Panel | None = None
+    #: The most antennas that an MS has.
+    ms_antennas: int = 1
+    #: Slots from a measurement to the precoder that uses it.
+    delay_slots: int = 0
 
     def periods(self) -> Iterator[int]:
         """The report periods, ascending and without end, whose reports meet every Δ of the cycle."""
@@ -35,11 +42,12 @@ class Rung:
     settings: dict[str, Any]
     #: Rungs with different notes, such as "not standard", lie on different curves.
     note: str = ""
-    #: With the size of its report given, a rung is only a candidate. For each budget the frontier then
-    #: picks the candidate and the report period that do best on other channels.
+    #: With the size of its report given, a rung is only a candidate. For each budget the frontier then picks the
+    #: candidate and the report period that do best on other channels. If its settings hold `period_slots`, it is
+    #: tried at that period alone.
     report_bits: int | None = None
-    #: Candidates of one family age alike, so they are ranked at one period. Families are compared at each period.
-    family: str = ""
+    #: Changes to a candidate's settings that leave its size alone. They are tried on the winner of each budget.
+    variants: tuple[dict[str, Any], ...] = ()
 
 
 def budget_ladder(context: LadderContext) -> Iterator[Rung]:
