@@ -5,11 +5,28 @@ from typing import Annotated
 from pydantic import Field
 
 from pathalign.scenario.tables.ranges import Slot, Snr
-from shared.tables import Table
+from shared.tables import Means, Table
 
 
 class Sounding(Table):
-    carrier_ratio: Annotated[float, Field(ge=0.5, le=1.5)] = 0.9
-    snr_db: Snr | None = None
-    period_slots: Annotated[int, Field(ge=1, le=100)] = 2
-    refresh_slots: Slot = 50
+    """How statistics are learnt: from UL pilots at the BS, or from DL pilots at an MS that reports them."""
+
+    carrier_ratio: Annotated[float, Field(ge=0.5, le=1.5), Means("The uplink carrier over the downlink's.")] = 0.9
+    snr_db: Annotated[Snr | None, Means("The SNR of the uplink pilots at the BS.", "the MS's `snr_db`")] = None
+    period_slots: Annotated[
+        int, Field(ge=1, le=100), Means("Slots from one sounding to the next. A trace is sounded in every slot.")
+    ] = 2
+    refresh_slots: Annotated[
+        Slot, Means("Slots between two tests of whether the statistics still hold. With 0, sounding ends at the join.")
+    ] = 50
+    calibration_db: Annotated[
+        float,
+        Field(ge=0, le=10),
+        Means("The rms gain error of each BS port between its receive and transmit chains, drawn once a run."),
+    ] = 0.0
+    calibration_deg: Annotated[float, Field(ge=0, le=180), Means("The rms phase error between those chains.")] = 0.0
+    cluster_shadowing_db: Annotated[
+        float,
+        Field(ge=0, le=20),
+        Means("The rms difference between a cluster's or tap's power on the uplink and on the downlink."),
+    ] = 0.0
