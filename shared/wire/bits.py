@@ -4,14 +4,19 @@
 one covariance recursion moves as one array; a message that is the same in every run has one row.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from bitarray import bitarray
 from bitarray.util import ba2int, int2ba
 
 from shared.arrays import Array
 from shared.errors import DecodeError
+from shared.wire.fields import RECORDER, UNNAMED, Meanings, Name, note
 
 Bits = Array
+_PLACE_VALUES = 1 << np.arange(62, -1, -1, dtype=np.int64)
 
 
 def width_of(choices: int) -> int:
@@ -26,10 +31,12 @@ def pack_uints(values: Array, width: int) -> Bits:
     return np.unpackbits(octets, axis=2)[:, :, 32 - width :].reshape(runs, count * width)
 
 
-def unpack_uints(bits: Bits, count: int, width: int) -> Array:
-    """The inverse of `pack_uints`: (runs, count) int64."""
+def unpack_uints(bits: Bits, count: int, width: int, name: Name = UNNAMED, means: Meanings | None = None) -> Array:
+    """The inverse of `pack_uints`: (runs, count) int64. `name` and `means` are what `pathalign decode` shows."""
     expect_length(bits, count * width, "message")
-    return bits.reshape(len(bits), count, width) @ (1 << np.arange(width - 1, -1, -1, dtype=np.int64))
+    if RECORDER.get() is not None:
+        note(bits, name, [width] * count, means)
+    return bits.reshape(len(bits), count, width) @ _PLACE_VALUES[len(_PLACE_VALUES) - width :]
 
 
 def expect_length(bits: Bits, length: int, what: str) -> None:
@@ -86,10 +93,13 @@ class BitWriter:
 
 
 class BitReader:
-    """Reads the first row of a message field by field, and raises DecodeError where it does not fit."""
+    """Reads the first row of a message field by field, and raises DecodeError where it does not fit.
+
+    A field's `name` appears in errors and in `pathalign decode`, which also shows what `means` makes of its value.
+    """
 
     def __init__(self, bits: Bits) -> None:
-        self._bits = bitarray()
+        self._source, self._bits = bits[:1], bitarray()
         self._bits.pack(bits[0].tobytes())
         self._at = 0
 
@@ -97,35 +107,68 @@ class BitReader:
     def remaining(self) -> int:
         return len(self._bits) - self._at
 
-    def uint(self, width: int, name: str = "a field", low: int = 0, high: int | None = None) -> int:
+    def uint(
+        self,
+        width: int,
+        name: str = UNNAMED,
+        low: int = 0,
+        high: int | None = None,
+        means: Callable[[int], Any] | None = None,
+    ) -> int:
         """The next field, which must lie from `low` to `high`."""
-        if width > self.remaining:
-            raise DecodeError(f"message ends after {len(self._bits)} bits, inside {name}")
-        value = ba2int(self._bits[self._at : self._at + width]) if width else 0
-        self._at += width
-        top = (1 << width) - 1 if high is None else high
-        if not low <= value <= top:
-            raise DecodeError(f"{name} is {value}, allowed: {low} to {top}")
+        value = self._next(width, name, low, high)
+        if RECORDER.get() is not None:
+            note(self._last(width), name, means=means and (lambda _: [means(value)]))
         return value
 
-    def uints(self, count: int, width: int, name: str = "a field", low: int = 0, high: int | None = None) -> list[int]:
-        return [self.uint(width, name, low, high) for _ in range(count)]
+    def uints(
+        self,
+        count: int,
+        width: int,
+        name: str = UNNAMED,
+        low: int = 0,
+        high: int | None = None,
+        means: Meanings | None = None,
+    ) -> list[int]:
+        """The next `count` fields of one kind. `means` is given them all, as an array."""
+        values = [self._next(width, name, low, high) for _ in range(count)]
+        if RECORDER.get() is not None:
+            note(self._last(count * width), name, [width] * count, means)
+        return values
 
     def float32(self, name: str, low: float, high: float) -> float:
-        raw = self.uint(32, name)
+        """The next 32 bits as an IEEE float, which must lie from `low` to `high`."""
+        raw = self._next(32, name, 0, None)
         finite = (raw >> 23) & 0xFF != 0xFF
         value = float(np.uint32(raw).view(np.float32)) if finite else float("nan")
         if not low <= value <= high:
             raise DecodeError(f"{name} is {value}, allowed: {low:g} to {high:g}")
+        note(self._last(32), name, means=lambda _: [value])
         return value
 
     def take(self, length: int, name: str) -> Bits:
-        """The next `length` bits as they are."""
-        if length > self.remaining:
-            raise DecodeError(f"message ends after {len(self._bits)} bits, inside {name}")
-        self._at += length
-        return np.frombuffer(self._bits[self._at - length : self._at].unpack(), np.uint8).reshape(1, length)
+        """The next `length` bits as they are: a slice of the message, which must not be changed."""
+        self._advance(length, name)
+        note(taken := self._last(length), name, means=lambda _: [None])
+        return taken
 
     def end(self) -> None:
+        """Raise DecodeError unless all has been read."""
         if self.remaining:
             raise DecodeError(f"message has {self.remaining} bits left over")
+
+    def _advance(self, width: int, name: str) -> None:
+        if self._at + width > len(self._bits):
+            raise DecodeError(f"message ends after {len(self._bits)} bits, inside {name}")
+        self._at += width
+
+    def _last(self, width: int) -> Bits:
+        return self._source[:, self._at - width : self._at]
+
+    def _next(self, width: int, name: str, low: int, high: int | None) -> int:
+        self._advance(width, name)
+        value = ba2int(self._bits[self._at - width : self._at]) if width else 0
+        top = (1 << width) - 1 if high is None else high
+        if not low <= value <= top:
+            raise DecodeError(f"{name} is {value}, allowed: {low} to {top}")
+        return value

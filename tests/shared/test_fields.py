@@ -1,0 +1,38 @@
+import numpy as np
+
+from shared.wire.bits import BitReader, pack_uints, unpack_uints
+from shared.wire.fields import Field, note, recording, section
+
+
+def bits(*rows):
+    return np.array([[int(c) for c in row.replace(" ", "")] for row in rows], np.uint8)
+
+
+def test_fields_are_those_that_the_readers_read_and_cover_every_bit():
+    message = bits("101 01 10 1100 111")
+    with recording() as recorder:
+        dissection, source = recorder.watch(message), BitReader(message)
+        source.uint(3, "count", means=lambda value: value + 1)
+        with section("taps"):
+            source.uints(2, 2, "tap", means=lambda values: 10 * values)
+        unpack_uints(source.take(4, "rest")[:, :3], 1, 3, "index")
+        unpack_uints(message[:, :3], 1, 3)
+        note(message.copy(), "another message")
+    assert dissection.fields() == [
+        Field("count", "101", 6),
+        Field("tap [0]", "01", 10, ("taps",)),
+        Field("tap [1]", "10", 20, ("taps",)),
+        Field("index", "110", 6),
+        Field("rest", "0"),
+        Field("not named by its reader", "111"),
+    ]
+
+
+def test_one_run_of_a_batch_is_dissected_however_its_bits_are_laid_out():
+    message = pack_uints(np.array([[0, 0, 1], [1, 0, 1]]), 1)
+    with recording(run=1) as recorder:
+        dissection = recorder.watch(message)
+        unpack_uints(message[:, 1:], 2, 1, lambda i: "ab"[i])
+        for run, row in reversed(list(enumerate(message))):
+            BitReader(row[None]).uint(1, f"of run {run}")
+    assert dissection.fields() == [Field("of run 1", "1", 1), Field("a", "0", 0), Field("b", "1", 1)]
