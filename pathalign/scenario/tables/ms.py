@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from pathalign.scenario.tables.cell import Cell
+from pathalign.scenario.tables.link import MsLink
 from pathalign.scenario.tables.ranges import Listed, PerTap, Rho, Slot, Snr, Spread, TapCount, TrainSlots
 from shared.errors import InputError
 from shared.limits import MAX_MS_ANTENNAS
@@ -110,6 +111,10 @@ class Ms(Table):
     snr_db: Annotated[Snr | None, Means("This MS's own `cell.snr_db`.", _CELLS)] = None
     join_slot: Annotated[Slot, Means("The first slot in which the MS is in the cell.")] = 0
     leave_slot: Annotated[Slot | None, Means("The first slot in which it is gone.", "it stays")] = None
+    link: Annotated[
+        MsLink | None,
+        Means("This MS's own `ul_loss`, `dl_loss`, `burst_slots`, `delay_slots` and `control_delay_slots`.", _CELLS),
+    ] = None
     feedback: Annotated[Feedback | None, Means("Keys of `[feedback]` that differ for this MS.", _CELLS)] = None
 
 
