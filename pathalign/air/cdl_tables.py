@@ -12,11 +12,13 @@ class Profile:
 
     clusters: rows of (delay / delay spread, power in dB, AOD, AOA, ZOD, ZOA), angles in degrees.
     spreads_deg: rms spread of the rays in a cluster, in the same order: AOD, AOA, ZOD, ZOA.
+    xpr_db: how much weaker a ray is in the other polarisation than in the one it was sent in.
     los_db: power of the line-of-sight ray, which has the first cluster's delay and central angles.
     """
 
     clusters: tuple[tuple[float, float, float, float, float, float], ...]
     spreads_deg: tuple[float, float, float, float]
+    xpr_db: float
     los_db: float | None = None
 
 
@@ -25,6 +27,7 @@ RAY_OFFSETS = (0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1
 
 PROFILES = {
     "A": Profile(
+        xpr_db=10.0,
         spreads_deg=(5.0, 11.0, 3.0, 3.0),
         clusters=(
             (0.0, -13.4, -178.1, 51.3, 50.2, 125.4),
@@ -53,6 +56,7 @@ PROFILES = {
         ),
     ),
     "B": Profile(
+        xpr_db=8.0,
         spreads_deg=(10.0, 22.0, 3.0, 7.0),
         clusters=(
             (0.0, 0.0, 9.3, -173.3, 105.8, 78.9),
@@ -81,6 +85,7 @@ PROFILES = {
         ),
     ),
     "C": Profile(
+        xpr_db=7.0,
         spreads_deg=(2.0, 15.0, 3.0, 7.0),
         clusters=(
             (0.0, -4.4, -46.6, -101.0, 97.2, 87.6),
@@ -110,6 +115,7 @@ PROFILES = {
         ),
     ),
     "D": Profile(
+        xpr_db=11.0,
         spreads_deg=(5.0, 8.0, 3.0, 3.0),
         los_db=-0.2,
         clusters=(
@@ -129,6 +135,7 @@ PROFILES = {
         ),
     ),
     "E": Profile(
+        xpr_db=8.0,
         spreads_deg=(5.0, 11.0, 3.0, 7.0),
         los_db=-0.03,
         clusters=(

@@ -7,30 +7,40 @@ from functools import lru_cache
 
 import numpy as np
 
+from pathalign.air.cdl import CdlLink
+from pathalign.air.fading import GaussMarkov
 from shared.arrays import Array
 from shared.statistics.one_ring import ring_factor
 from shared.statistics.rings import Ring, RingStatistics
-from shared.streams import complex_normal
 
 #: A delay between taps leaks to both sides, so the receiver's window opens this many taps early.
 GUARD_TAPS = 4
 
 
 class Channel(ABC):
-    """One MS's channel in a batch of runs. Its mean power is 1 at each antenna."""
+    """One MS's channel in a batch of runs. Its mean power is 1 for each pair of antennas."""
 
     #: In samples.
     delays: tuple[float, ...]
-    _slot: int | None = None
+    #: The mean power of each path, (runs or 1, paths), in a channel that is made from a model.
+    powers: Array
+    #: How many slots are made at once. More are quicker if all are asked for, and change only the round-off.
+    block_slots = 1
+    _held: tuple[range, Array] = (range(0), np.empty(0))
 
     @abstractmethod
-    def _make(self, slot: int) -> Array: ...
+    def _make(self, slots: range) -> Array:
+        """The gains of consecutive slots, stacked on a new first axis."""
 
     def gains(self, slot: int) -> Array:
-        """(runs, paths, M). The receiver and the scorer ask for the same slot, so the last one is kept."""
-        if slot != self._slot:
-            self._gains, self._slot = self._make(slot), slot
-        return self._gains
+        """(runs, [MS antennas,] paths, M), to be read only. Slots before 0 are those of the training."""
+        slots, block = self._held
+        if slot not in slots:
+            first = slot - slot % self.block_slots
+            slots = range(first, first + self.block_slots)
+            block = self._make(slots)
+            self._held = slots, block
+        return block[slot - slots.start]
 
 
 @lru_cache(maxsize=256)
@@ -48,44 +58,61 @@ class RingChannel(Channel):
     def __init__(
         self,
         statistics: RingStatistics,
-        rngs: Callable[[], list[np.random.Generator]],
+        rngs: list[np.random.Generator],
         drift_deg_per_slot: float = 0.0,
         carrier_ratio: float = 1.0,
         first_slot: int = 0,
     ) -> None:
-        self.delays = statistics.taps
-        self._statistics, self._make_rngs, self._first_slot = statistics, rngs, first_slot
-        self._drift, self._ratio = drift_deg_per_slot, carrier_ratio
-        # 1 - ρ grows with the square of the Doppler, and so of the carrier.
-        self._rho = statistics.rho ** (carrier_ratio**2)
         rings = statistics.rings
+        self.delays, self.powers = statistics.taps, np.array([[ring.power for ring in rings]])
+        self._statistics, self._drift, self._ratio = statistics, drift_deg_per_slot, carrier_ratio
         self._rays = [self._steer(ring, 0) for ring in rings]
         counts = [len(rays) for rays in self._rays]
         self._edges = np.cumsum([0, *counts]).tolist()
-        self._amplitudes = np.repeat(np.sqrt([ring.power for ring in rings]), counts)
-        self._rewind()
+        self._amplitudes = np.repeat(np.sqrt(self.powers[0]), counts)
+        # 1 - ρ grows with the square of the Doppler, and so of the carrier.
+        self._fading = GaussMarkov(rngs, sum(counts), statistics.rho ** (carrier_ratio**2), first_slot)
 
     def _steer(self, ring: Ring, slot: int) -> Array:
         make = _rays.__wrapped__ if slot else _rays
         return make(self._statistics.antennas, ring.aod_deg + self._drift * slot, ring.spread_deg, self._ratio)
 
-    def _rewind(self) -> None:
-        self._rngs, self._at = self._make_rngs(), self._first_slot
-        self._fading = complex_normal(self._rngs, self._amplitudes.shape)
-
-    def _make(self, slot: int) -> Array:
-        if slot < self._at:
-            self._rewind()
-        for _ in range(slot - self._at):
-            self._fading *= self._rho
-            self._fading += complex_normal(self._rngs, self._amplitudes.shape, 1 - self._rho**2)
-        self._at = slot
-        weights = self._fading * self._amplitudes
-        gains = np.empty((len(weights), len(self.delays), self._statistics.antennas), complex)
+    def _make(self, slots: range) -> Array:
+        weights = self._fading.over(slots) * self._amplitudes
+        gains = np.empty((*weights.shape[:2], len(self.delays), self._statistics.antennas), complex)
+        # Without drift all slots have the same rays, and so count as more runs.
+        stacks = (len(slots) if self._drift else 1, -1)
+        weights, out = weights.reshape(*stacks, weights.shape[-1]), gains.reshape(*stacks, *gains.shape[2:])
         for p, ring in enumerate(self._statistics.rings):
-            rays = self._steer(ring, slot) if self._drift else self._rays[p]
-            np.matmul(weights[:, self._edges[p] : self._edges[p + 1]], rays, out=gains[:, p])
+            rays = np.array([self._steer(ring, slot) for slot in slots]) if self._drift else self._rays[p]
+            np.matmul(weights[..., self._edges[p] : self._edges[p + 1]], rays, out=out[:, :, p])
         return gains
+
+
+class CdlChannel(Channel):
+    """A CDL link for each run, at `delays` in samples."""
+
+    def __init__(self, delays: Array, links: list[CdlLink], slot_s: float) -> None:
+        self.delays, self.powers = tuple(delays.tolist()), np.array([link.powers for link in links])
+        self._links, self._slot_s, self._to_band_edge = links, slot_s, _to_band_edge(delays)
+
+    def _make(self, slots: range) -> Array:
+        times_s = np.array(slots) * self._slot_s
+        by_run = [link.over(times_s) for link in self._links]
+        gains = np.empty((len(slots), len(by_run), *by_run[0].shape[1:]), complex)
+        for run, baseband in enumerate(by_run):
+            np.multiply(baseband, self._to_band_edge, out=gains[:, run])
+        return gains
+
+
+class Distorted(Channel):
+    """Another channel, times fixed `factors` that broadcast against its gains."""
+
+    def __init__(self, channel: Channel, factors: Array) -> None:
+        self.delays, self._channel, self._factors = channel.delays, channel, factors
+
+    def _make(self, slots: range) -> Array:
+        return np.array([self._channel.gains(slot) for slot in slots]) * self._factors
 
 
 def synchronised(delays: Array, powers: Array) -> Array:
@@ -98,15 +125,19 @@ def synchronised(delays: Array, powers: Array) -> Array:
 
 
 class PathChannel(Channel):
-    """Paths with any delays, from a function of the slot that gives baseband gains (runs, paths, M)."""
+    """Paths with any delays, from a function of the slot that gives baseband gains (runs, ..., paths, M)."""
 
     def __init__(self, delays: Array, baseband: Callable[[int], Array]) -> None:
         self.delays, self._baseband = tuple(delays.tolist()), baseband
-        # Baseband gains refer to the middle of the band, and tone 0 is its lower edge.
-        self._to_band_edge = np.exp(1j * np.pi * delays)[:, None]
+        self._to_band_edge = _to_band_edge(delays)
 
-    def _make(self, slot: int) -> Array:
-        return self._baseband(slot) * self._to_band_edge
+    def _make(self, slots: range) -> Array:
+        return np.array([self._baseband(slot) for slot in slots]) * self._to_band_edge
+
+
+def _to_band_edge(delays: Array) -> Array:
+    """(paths, 1). Baseband gains refer to the middle of the band, and tone 0 is its lower edge."""
+    return np.exp(1j * np.pi * delays)[:, None]
 
 
 @lru_cache(maxsize=64)

@@ -4,24 +4,38 @@ import math
 
 import numpy as np
 
-from pathalign.air.cdl import Cdl
-from pathalign.air.channels import GUARD_TAPS, Channel, PathChannel, RingChannel, synchronised
+from pathalign.air.cdl import Cdl, Scaling
+from pathalign.air.channels import GUARD_TAPS, CdlChannel, Channel, Distorted, RingChannel, synchronised
 from pathalign.air.receiver import Receiver
 from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
+from shared.arrays import Array
 from shared.errors import InputError
 from shared.pilots import noise_variance
 from shared.streams import Purpose, SlotNoise, stream
 
 DEFAULT_CDL_DOPPLER_HZ = 50.0
+#: The DL is made up to this many slots at once, as long as the whole cell's slots hold no more than so many values.
+_BLOCK_SLOTS, _BLOCK_VALUES = 16, 1 << 18
 
 
 class MsAir:
+    """All that is true of MS `ms_id`, which `ms` describes, in a batch of `runs`. Only the lab holds it."""
+
     def __init__(self, scenario: Scenario, ms: Ms, ms_id: int, runs: range) -> None:
         self._scenario, self._id, self._runs = scenario, ms_id, runs
         self._ms, cell = ms, scenario.cell
-        self.channel = self._channel(Purpose.FADING, 1.0, 0)
+        #: What a user should know about how this MS's channel was made.
+        self.notices: list[str] = []
+        if ms.trace is not None:
+            from pathalign.air.recorded import trace_channel
+
+            self.channel, self.notices = trace_channel(scenario, ms, ms_id)
+        else:
+            self.channel = self._modelled(Purpose.FADING, 1.0, 0)
+            values = len(scenario.mobiles) * len(runs) * ms.antennas * len(self.channel.delays) * cell.antennas
+            self.channel.block_slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
         #: ν: every tap that may be tracked lies before it.
         self.spread = math.ceil(max(self.channel.delays) - 1e-3) + 1 + (0 if self._ms.taps else GUARD_TAPS)
         if self.spread > cell.tones:
@@ -31,41 +45,65 @@ class MsAir:
         self.noise_var = noise_variance(cell.antennas, cell.tones, scenario.snr_db_of(self._ms))
         noise = SlotNoise(scenario.seed, runs, ms_id, Purpose.NOISE)
         self.receiver = Receiver(self.channel, cell.tones, self.noise_var, noise)
-        #: What a user should know about how this MS's channel was made.
-        self.notices: list[str] = []
 
     def blank(self, slot: int) -> bool:
         """Whether the MS has no channel at all in a slot. Only a trace has such slots."""
         return self._ms.trace is not None and not self.channel.gains(slot).any()
 
     def uplink(self) -> tuple[Channel, float]:
-        """The channel that the BS sounds, and its carrier over the DL's. A trace has only itself."""
-        if self._ms.trace is not None:
-            return self._channel(Purpose.FADING, 1.0, 0), 1.0
-        ratio = self._scenario.sounding.carrier_ratio
-        return self._channel(Purpose.UL_FADING, ratio, -self._scenario.train_slots_of(self._ms)), ratio
+        """The channel that the BS sounds, and its carrier over the DL's. A trace has only itself to be sounded."""
+        sounding, channel, ratio = self._scenario.sounding, self.channel, 1.0
+        if self._ms.trace is None:
+            ratio = sounding.carrier_ratio
+            channel = self._modelled(Purpose.UL_FADING, ratio, -self._scenario.train_slots_of(self._ms))
+            if sounding.cluster_shadowing_db:
+                channel = self._distorted(channel, self._shadowing(channel.powers)[:, :, None])
+        if sounding.calibration_db or sounding.calibration_deg:
+            channel = self._distorted(channel, self._calibration()[:, None, :])
+        return channel, ratio
+
+    def _distorted(self, channel: Channel, factors: Array) -> Channel:
+        return Distorted(channel, factors[:, None] if self._ms.antennas > 1 else factors)
+
+    def _shadowing(self, powers: Array) -> Array:
+        """Log-normal amplitudes (runs, paths) that leave the sum of `powers` at 1."""
+        draws = np.array([rng.spawn(1)[0].standard_normal(powers.shape[1]) for rng in self._rngs(Purpose.GEOMETRY)])
+        shadows = 10 ** (self._scenario.sounding.cluster_shadowing_db * draws / 10)
+        return np.sqrt(shadows / np.sum(shadows * powers, axis=1, keepdims=True))
+
+    def _calibration(self) -> Array:
+        """The error of each BS port, (runs, M), of mean power 1. It is the BS's, so all MSs meet the same."""
+        scenario, sounding = self._scenario, self._scenario.sounding
+        rngs = [stream(scenario.seed, run, 0, Purpose.UL_NOISE).spawn(1)[0] for run in self._runs]
+        gain, phase = np.stack([rng.standard_normal((2, scenario.cell.antennas)) for rng in rngs], axis=1)
+        errors = 10 ** (sounding.calibration_db * gain / 20) * np.exp(1j * np.radians(sounding.calibration_deg) * phase)
+        return errors / np.sqrt(np.mean(np.abs(errors) ** 2, axis=1, keepdims=True))
 
     def _rngs(self, purpose: Purpose) -> list[np.random.Generator]:
         return [stream(self._scenario.seed, run, self._id, purpose) for run in self._runs]
 
-    def _channel(self, purpose: Purpose, ratio: float, first_slot: int) -> Channel:
-        scenario, ms, cell = self._scenario, self._ms, self._scenario.cell
-        if ms.taps is not None:
-            drift = ms.drift_deg_per_s * cell.slot_s
-            return RingChannel(ring_statistics(scenario, ms), lambda: self._rngs(purpose), drift, ratio, first_slot)
+    def _modelled(self, purpose: Purpose, ratio: float, first_slot: int) -> Channel:
+        ms, cell = self._ms, self._scenario.cell
         if ms.cdl is None:
-            from pathalign.air.recorded import trace_channel
-
-            return trace_channel(scenario, ms, f"ms[{self._id}]")
+            drift = ms.drift_deg_per_s * cell.slot_s
+            return RingChannel(ring_statistics(self._scenario, ms), self._rngs(purpose), drift, ratio, first_slot)
         doppler_hz = DEFAULT_CDL_DOPPLER_HZ if ms.doppler_hz is None else ms.doppler_hz
+        scalings = [
+            Scaling(ms.asd_deg, ms.mean_aod_deg),
+            Scaling(ms.asa_deg, ms.mean_aoa_deg),
+            Scaling(ms.zsd_deg, ms.mean_zod_deg),
+            Scaling(ms.zsa_deg, ms.mean_zoa_deg),
+        ]
+        table = (ms.cdl, cell.antennas, ms.delay_spread_s, doppler_hz, ms.aod_offset_deg)
         geometries = [
-            Cdl(ms.cdl, cell.antennas, ms.delay_spread_s, doppler_hz, ms.aod_offset_deg, rng)
+            Cdl(*table, rng, panel=cell.panel, ms_antennas=ms.antennas, scalings=scalings)
             for rng in self._rngs(Purpose.GEOMETRY)
         ]
         links = [
             geometry.link(rng, ratio, ms.drift_deg_per_s)
             for geometry, rng in zip(geometries, self._rngs(purpose), strict=True)
         ]
+        # The table's own powers set the timing, so that all runs of a batch have the same delays.
         first = geometries[0]
         delays = synchronised(first.delays_s * cell.tones * cell.tone_spacing_hz, first.rays.power.sum(axis=1))
-        return PathChannel(delays, lambda slot: np.array([link.gains(slot * cell.slot_s) for link in links]))
+        return CdlChannel(delays, links, cell.slot_s)

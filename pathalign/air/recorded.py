@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pathalign.air.channels import PathChannel, synchronised, tone_profiles
+from pathalign.air.channels import Channel, PathChannel, synchronised, tone_profiles
 from pathalign.air.traces import load_trace
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.cell import Cell
@@ -15,8 +15,9 @@ from shared.arrays import Array
 from shared.errors import InputError
 
 
-def trace_channel(scenario: Scenario, ms: Ms, name: str) -> PathChannel:
+def trace_channel(scenario: Scenario, ms: Ms, ms_id: int) -> tuple[Channel, list[str]]:
     """Slot 0 is the first step after the training."""
+    name = f"ms[{ms_id}]"
     path, train, cell = Path(ms.trace or ""), scenario.train_slots_of(ms), scenario.cell
     try:
         stamp = os.stat(path).st_mtime_ns if os.path.exists(path) else 0
@@ -31,7 +32,7 @@ def trace_channel(scenario: Scenario, ms: Ms, name: str) -> PathChannel:
         )
     if not gains[ms.join_slot : ms.join_slot + train].any():
         raise InputError(f"{name}.trace: {path} is all zero in its {train} training steps")
-    return PathChannel(delays, lambda slot: gains[None, train + slot])
+    return PathChannel(delays, lambda slot: gains[None, train + slot]), []
 
 
 def _geometry(cell: Cell) -> Cell:
