@@ -30,6 +30,7 @@ Plugins = Annotated[
     typer.Option(
         "--plugin",
         metavar="FILE.py",
+        envvar="PATHALIGN_PLUGINS",
         callback=_load_plugins,
         help="Run this Python file first. It registers your own schemes or policies.",
     ),

@@ -1,66 +1,122 @@
-"""The schemes by name: built in, registered by a user, or installed in the entry-point group `pathalign.schemes`."""
+"""Schemes and policies by name: built in, registered by a user, or installed as an entry point."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pkgutil import resolve_name
+from typing import Any
 
+from bs_server.policies.interface import Policy
 from pathalign.registry import aligning, rivals
 from pathalign.registry.lazy import Lazy
-from pathalign.registry.users.table import REGISTERED, Entry
+from pathalign.registry.users.declared import Weights
+from pathalign.registry.users.faults import their_traceback
+from pathalign.registry.users.hosted import hosted_policy, hosted_scheme
+from pathalign.registry.users.table import REGISTERED, Entry, beside_plugin
 from shared.errors import DecodeError, InputError
 from shared.schemes.halves import MsContext, MsHalf, scheme_code
 from shared.schemes.scheme import Scheme
 from shared.wire.bits import BitReader
 
-ENTRY_POINT_GROUP = "pathalign.schemes"
-
-
+#: The entry-point group of each kind.
+GROUPS = {"scheme": "pathalign.schemes", "policy": "pathalign.policies"}
 BUILT_IN = aligning.SCHEMES | rivals.SCHEMES
+_HOW = "your own needs --plugin FILE.py or pathalign.register"
 
 
-@cache
-def _installed() -> dict[str, EntryPoint]:
-    return {point.name.lower(): point for point in entry_points(group=ENTRY_POINT_GROUP)}
+def register(name: str, scheme_or_policy: Scheme | type[Policy]) -> None:
+    """Name your own `Scheme` for `feedback.scheme`, or your own subclass of `Policy` for `uplink.policy`.
+
+    Registering a name again replaces it. The name holds in this process, and in those that its runs and studies
+    start. A scheme's weight files are taken from the folder of the plug-in file, or else from the working folder.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z0-9][a-z0-9._+-]{0,63}", name.strip().lower()):
+        raise InputError(f"the name is {name!r}; allowed: 1 to 64 letters, digits and . _ + -, such as my-codec")
+    name, value = name.strip().lower(), scheme_or_policy
+    if (kind := _kind_of(value)) is None:
+        raise InputError(
+            f"{name!r} is given {value!r:.80}; allowed: a Scheme, as pathalign.plugin.codec makes from two functions, "
+            "or a subclass of Policy"
+        )
+    if name in _built_in(kind):
+        raise InputError(f"{name!r} is the name of a built-in {kind}; choose another")
+    if name in REGISTERED and _kind_of(REGISTERED[name].value) != kind:
+        raise InputError(f"{name!r} already names a {_kind_of(REGISTERED[name].value)}; choose another name")
+    if isinstance(value, Scheme):
+        _refuse_twin(name)
+        value = replace(value, weights={key: beside_plugin(file) for key, file in value.weights.items()})
+    REGISTERED[name] = Entry(value)
 
 
 def scheme_names() -> list[str]:
-    return list(dict.fromkeys([*BUILT_IN, *REGISTERED, *_installed()]))
+    return _names("scheme")
 
 
-def register(name: str, scheme_or_policy: Scheme) -> None:
-    """Give your own `Scheme` a name, for `feedback.scheme`. Registering a name again replaces it."""
-    if not isinstance(name, str) or not re.fullmatch(r"[a-z0-9][a-z0-9._+-]{0,63}", name := name.strip().lower()):
-        raise InputError(f"the name is {name!r}; allowed: 1 to 64 letters, digits and . _ + -, such as my-codec")
-    if name in BUILT_IN:
-        raise InputError(f"{name!r} is the name of a built-in scheme; choose another")
+def policy_names() -> list[str]:
+    return _names("policy")
+
+
+def find_scheme(name: str, weights: list[Weights] | None = None) -> Scheme:
+    """`weights` stand in for the files that a user's scheme declares."""
+    return BUILT_IN[name] if name in BUILT_IN else hosted_scheme(name, users_own("scheme", name)[0], weights)
+
+
+def find_policy(name: str) -> type[Policy]:
+    return _built_in("policy").get(name) or hosted_policy(name, users_own("policy", name)[0])
+
+
+def is_built_in(kind: str, name: str) -> bool:
+    """`kind` is "scheme" or "policy"."""
+    return name in _built_in(kind)
+
+
+def users_own(kind: str, name: str) -> tuple[Any, str]:
+    """A user's scheme or policy as they made it, and the package that it was installed from, if any."""
+    if name in REGISTERED and _kind_of(REGISTERED[name].value) == kind:
+        return REGISTERED[name].value, ""
+    if (point := _installed(kind).get(name)) is None:
+        raise InputError(f"{kind} is {name!r}; allowed: {', '.join(_names(kind))}; {_HOW}")
+    try:
+        value = point.load()
+    except Exception as error:
+        raise InputError(f"{kind} {name!r} cannot be loaded from {point.value}:\n{their_traceback(error)}") from error
+    if _kind_of(value) != kind:
+        raise InputError(f"{kind} {name!r} names {point.value}, which is not a {kind.capitalize()}")
+    if kind == "scheme":
+        _refuse_twin(name)
+    return value, point.module.partition(".")[0]
+
+
+def _kind_of(value: object) -> str | None:
+    if isinstance(value, type) and issubclass(value, Policy):
+        return "policy"
+    return "scheme" if isinstance(value, Scheme) else None
+
+
+def _built_in(kind: str) -> Mapping[str, Any]:
+    return BUILT_IN if kind == "scheme" else resolve_name("bs_server.policies.built_in:POLICIES")
+
+
+@cache
+def _installed(kind: str) -> dict[str, EntryPoint]:
+    return {point.name.lower(): point for point in entry_points(group=GROUPS[kind])}
+
+
+def _names(kind: str) -> list[str]:
+    registered = (name for name, entry in REGISTERED.items() if _kind_of(entry.value) == kind)
+    return list(dict.fromkeys([*_built_in(kind), *registered, *_installed(kind)]))
+
+
+def _refuse_twin(name: str) -> None:
     if (twin := _named_by(scheme_code(name))) not in (None, name):
         raise InputError(f"scheme {name!r} has the same 16-bit code as {twin!r}; rename it")
-    REGISTERED[name] = Entry(scheme_or_policy)
-
-
-def find_scheme(name: str) -> Scheme:
-    if name in BUILT_IN:
-        return BUILT_IN[name]
-    if name in REGISTERED:
-        return REGISTERED[name].value
-    if name not in _installed():
-        raise InputError(f"scheme is {name!r}; allowed: {', '.join(scheme_names())}")
-    if (twin := _named_by(scheme_code(name))) != name:
-        raise InputError(f"scheme {name!r} has the same 16-bit code as {twin!r}; rename it")
-    try:
-        scheme = _installed()[name].load()
-    except Exception as error:
-        raise InputError(f"scheme {name!r} cannot be loaded from {_installed()[name].value}: {error}") from error
-    if not isinstance(scheme, Scheme):
-        raise InputError(f"scheme {name!r} names {_installed()[name].value}, which is not a Scheme")
-    return scheme
 
 
 def _named_by(code: int) -> str | None:
     # Reading the entry points takes tens of milliseconds, so the built-in names go first.
-    for names in (lambda: BUILT_IN, lambda: REGISTERED, _installed):
+    for names in (lambda: BUILT_IN, scheme_names):
         for name in names():
             if scheme_code(name) == code:
                 return name
@@ -68,9 +124,10 @@ def _named_by(code: int) -> str | None:
 
 
 def ms_half(code: int) -> Callable[[MsContext, BitReader], MsHalf]:
+    """The MS half that a set-up message names."""
     name = _named_by(code)
     if name is None:
-        raise DecodeError(f"the BS asks for scheme code {code}, which is not installed here")
+        raise DecodeError(f"the BS asks for scheme code {code}, which is not installed here; {_HOW}")
     return find_scheme(name).ms
 
 

@@ -2,10 +2,11 @@
 
 import math
 
-from pathalign.registry.lookup import find_scheme
+from pathalign.registry.lookup import find_policy, find_scheme, scheme_names
 from pathalign.scenario.rings import JAKES_LIMIT, ring_statistics
 from pathalign.scenario.schema import Scenario
-from pathalign.scenario.tables.ms import Ms
+from pathalign.scenario.tables.cell import check_panel
+from pathalign.scenario.tables.ms import CHANNEL_KEYS, Ms, check_channel
 from shared.aligning import allowed_deltas, candidate_deltas
 from shared.errors import InputError
 from shared.statistics.interface import MAX_MODES
@@ -15,15 +16,11 @@ MAX_MS_SLOTS = 10_000_000
 MAX_COVARIANCE_VALUES = 250_000_000
 FEWEST_SOUNDINGS = 8
 
-_OWN_KEYS = {
-    "taps": {"aods_deg", "spread_deg", "powers_db", "rho", "doppler_hz", "drift_deg_per_s"},
-    "cdl": {"delay_spread_s", "aod_offset_deg", "doppler_hz", "drift_deg_per_s"},
-    "trace": {"layout", "trace_index"},
-}
-
 
 def check(scenario: Scenario) -> None:
-    cell, link = scenario.cell, scenario.link
+    """Raise InputError for the first rule that the scenario breaks."""
+    cell = scenario.cell
+    check_panel(cell)
     if cell.antennas > cell.tones:
         raise InputError(f"cell.antennas is {cell.antennas}; allowed: 1 to cell.tones = {cell.tones}")
     if scenario.warmup_slots >= scenario.slots:
@@ -35,11 +32,12 @@ def check(scenario: Scenario) -> None:
             f"slots is {scenario.slots}; allowed with {len(scenario.mobiles)} MSs: "
             f"up to {MAX_MS_SLOTS // len(scenario.mobiles)}"
         )
-    worst = max((loss for loss in (link.ul_loss, link.dl_loss) if loss < 1), default=0.0)
-    if link.burst_slots is not None and link.burst_slots < worst / (1 - worst):
-        raise InputError(
-            f"link.burst_slots is {link.burst_slots:g}; allowed at a loss of {worst:g}: {worst / (1 - worst):g} or more"
-        )
+    scenario.link.check("link")
+    try:
+        if scenario.uplink.policy != "equal":
+            find_policy(scenario.uplink.policy)
+    except InputError as error:
+        raise InputError(f"uplink.{error}") from None
     values = 0.0
     for k, ms in enumerate(scenario.mobiles):
         _check_ms(scenario, ms, f"ms[{k}]")
@@ -50,14 +48,19 @@ def check(scenario: Scenario) -> None:
             f"cell.antennas and ms: the filters would hold {values:.2g} covariance values; "
             f"allowed: up to {MAX_COVARIANCE_VALUES:.2g}"
         )
-    spreads = {k: max(ms.taps) + 1 for k, ms in enumerate(scenario.mobiles) if ms.taps}
-    cell_deltas(scenario, spreads or {0: 1})
+    cell_deltas(scenario, known_spreads(scenario))
+
+
+def known_spreads(scenario: Scenario) -> dict[int, int]:
+    """The delay spread ν of each MS, in samples, as far as the scenario tells: in any drop, and 1 at least."""
+    spreads = {0: 1} | {k: max(ms.taps) + 1 for k, ms in enumerate(scenario.mobiles) if ms.taps}
+    return spreads | dict.fromkeys(scenario.generated if scenario.redraws else (), scenario.population.last_tap + 1)
 
 
 def cell_deltas(scenario: Scenario, spreads: dict[int, int]) -> list[int]:
     """The cell's Δ values, given the delay spread ν of each MS: as listed, or Corollary 1.2's set."""
     cell = scenario.cell
-    k, spread = max(spreads.items(), key=lambda item: item[1])
+    k, spread = max([*spreads.items(), *known_spreads(scenario).items()], key=lambda item: item[1])
     allowed = allowed_deltas(cell.antennas, cell.tones, spread)
     if not allowed:
         raise InputError(
@@ -80,34 +83,48 @@ def ranges(values: list[int]) -> str:
 
 
 def _check_ms(scenario: Scenario, ms: Ms, name: str) -> None:
-    kinds = [kind for kind in _OWN_KEYS if getattr(ms, kind) is not None]
+    kinds = [kind for kind in CHANNEL_KEYS if getattr(ms, kind) is not None]
     if len(kinds) != 1:
         raise InputError(f"{name} has {' and '.join(kinds) or 'no channel'}; allowed: one of taps, cdl and trace")
-    foreign = ms.model_fields_set & (set.union(*_OWN_KEYS.values()) - _OWN_KEYS[kinds[0]])
+    foreign = ms.model_fields_set & (set.union(*CHANNEL_KEYS.values()) - CHANNEL_KEYS[kinds[0]])
     if foreign:
         raise InputError(
             f"{name}.{min(foreign)} does not go with {kinds[0]}; "
-            f"allowed there: {', '.join(sorted(_OWN_KEYS[kinds[0]]))}"
+            f"allowed there: {', '.join(sorted(CHANNEL_KEYS[kinds[0]]))}"
         )
+    check_channel(scenario.cell, ms, name)
+    scenario.link_of(ms).check(f"{name}.link")
     if scenario.cell.statistics == "known" and ms.taps is None:
         raise InputError(f'cell.statistics is "known", but {name} has a {kinds[0]} channel; allowed: auto, sounded')
     if ms.join_slot >= scenario.slots:
         raise InputError(f"{name}.join_slot is {ms.join_slot}; allowed: 0 to slots - 1 = {scenario.slots - 1}")
     if ms.leave_slot is not None and ms.leave_slot <= ms.join_slot:
         raise InputError(f"{name}.leave_slot is {ms.leave_slot}; allowed: more than join_slot = {ms.join_slot}")
-    feedback, cell = scenario.feedback_of(ms), scenario.cell
-    try:
-        scheme = find_scheme(feedback.scheme)
-        if scheme.check is not None:
-            scheme.check(feedback, cell.antennas, cell.tones)
-    except InputError as error:
-        joint = "." if str(error).startswith(tuple(type(feedback).model_fields)) else ": "
-        raise InputError(f"{'' if ms.feedback is None else name + '.'}feedback{joint}{error}") from None
+    _check_scheme(scenario, ms, name)
     most = scenario.train_slots_of(ms) // FEWEST_SOUNDINGS
     if scenario.statistics_of(ms) == "sounded" and scenario.sounding.period_slots > most:
         raise InputError(
             f"sounding.period_slots is {scenario.sounding.period_slots}; "
             f"allowed: up to train_slots / {FEWEST_SOUNDINGS} = {most}"
+        )
+
+
+def _check_scheme(scenario: Scenario, ms: Ms, name: str) -> None:
+    feedback, cell = scenario.feedback_of(ms), scenario.cell
+    try:
+        scheme = scenario.scheme_of(ms)
+        if scheme.check_panel is not None and cell.panel is not None:
+            scheme.check_panel(feedback, cell.antennas, cell.tones, cell.panel)
+        elif scheme.check is not None:
+            scheme.check(feedback, cell.antennas, cell.tones)
+    except InputError as error:
+        joint = "." if str(error).startswith(tuple(type(feedback).model_fields)) else ": "
+        raise InputError(f"{'' if ms.feedback is None else name + '.'}feedback{joint}{error}") from None
+    if ms.antennas > 1 and not scheme.multi_antenna:
+        able = [other for other in scheme_names() if find_scheme(other).multi_antenna]
+        raise InputError(
+            f"{name}.antennas is {ms.antennas}, but scheme {feedback.scheme} serves an MS with one antenna only; "
+            f"allowed: antennas = 1, or a scheme with `multi_antenna`: {', '.join(able)}"
         )
 
 
@@ -117,7 +134,9 @@ def _check_rings(scenario: Scenario, ms: Ms, name: str) -> float:
     for key in ("aods_deg", "powers_db", "spread_deg"):
         count = len(getattr(ms, key) or [])
         if count != len(taps) and count not in {"aods_deg": (), "powers_db": (0,), "spread_deg": (0, 1)}[key]:
-            raise InputError(f"{name}.{key} has {count} values; allowed: {len(taps)}, one for each of {name}.taps")
+            raise InputError(
+                f"{name}.{key} has {count} value{'s' * (count != 1)}; allowed: {len(taps)}, one for each of {name}.taps"
+            )
     for tap in taps:
         if not 0 <= tap < cell.tones:
             raise InputError(f"{name}.taps holds {tap}; allowed: 0 to cell.tones - 1 = {cell.tones - 1}")

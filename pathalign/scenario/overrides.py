@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from shared.errors import InputError
@@ -55,6 +56,15 @@ def key_parts(key: str) -> list[str]:
     lowered = [part.lower() for part in parts]
     cut = lowered.index("options") + 1 if "options" in lowered else len(parts)
     return lowered[:cut] + parts[cut:]
+
+
+def leaf_keys(overrides: Mapping[str, Any]) -> Iterator[str]:
+    """The dotted keys that are given a value, also those inside a table that is given whole."""
+    for key, value in overrides.items():
+        if isinstance(value, Mapping):
+            yield from leaf_keys({f"{key}.{inner}": item for inner, item in value.items()})
+        elif value is not None:
+            yield ".".join(key_parts(key))
 
 
 def assign(table: Any, parts: list[str], value: Any, key: str) -> None:

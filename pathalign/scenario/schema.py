@@ -6,13 +6,15 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from bs_server.policies.settings import UplinkSettings
-from pathalign.registry.lookup import find_scheme
+from pathalign.registry.lookup import find_scheme, is_built_in
 from pathalign.registry.users.carried import Carried, carry
 from pathalign.scenario.population import own_count, populate
 from pathalign.scenario.tables.cell import Cell
 from pathalign.scenario.tables.link import Link
 from pathalign.scenario.tables.ms import Ms
+from pathalign.scenario.tables.plugins import Pin
 from pathalign.scenario.tables.population import Population
+from pathalign.scenario.tables.radio import Radio
 from pathalign.scenario.tables.ranges import (
     MAX_MOBILES,
     MAX_SLOTS,
@@ -22,33 +24,46 @@ from pathalign.scenario.tables.score import Score
 from pathalign.scenario.tables.sounding import Sounding
 from shared.schemes.scheme import Scheme
 from shared.schemes.settings import Feedback
-from shared.tables import Table
+from shared.tables import Means, Table
 
 #: Of scenario files and run folders.
 FORMAT = 2
+_COPY = "Written in a run folder's copy:"
 
 
 class Scenario(Table):
     """A checked scenario. Make one with `load_scenario`, and read its keys as attributes."""
 
-    #: 1 only in a format 1 folder that is replayed or resumed. `load_scenario` brings all else up to date.
-    format: Annotated[int, Field(ge=1, le=FORMAT)] = FORMAT
-    seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 1
-    slots: Annotated[int, Field(ge=1, le=MAX_SLOTS)] = 200
-    warmup: Slot | None = None
-    runs: Annotated[int, Field(ge=1, le=10_000)] = 1
+    seed: Annotated[
+        int,
+        Field(ge=0, le=2**63 - 1),
+        Means("Keys every random stream, with the run, the MS and the purpose. So a scheme never changes a channel."),
+    ] = 1
+    slots: Annotated[int, Field(ge=1, le=MAX_SLOTS), Means("The length of a run. A slot has one pilot symbol.")] = 200
+    warmup: Annotated[Slot | None, Means("The first slots, which accuracy figures leave out", "half of `slots`")] = None
+    runs: Annotated[int, Field(ge=1, le=10_000), Means("Independent runs. More than 1 is played in memory.")] = 1
     cell: Cell = Cell()
     feedback: Feedback = Feedback()
     link: Link = Link()
     uplink: UplinkSettings = UplinkSettings()
+    radio: Radio = Radio()
     sounding: Sounding = Sounding()
     score: Score = Score()
     population: Population = Population()
     ms: list[Ms] = Field(default_factory=list, max_length=MAX_MOBILES)
-    #: The dotted keys that a command line or a call set. It changes nothing but the warnings.
-    given: list[str] = Field(default_factory=list, max_length=10_000)
-    #: What wrote a run folder's copy. It changes nothing.
-    versions: dict[str, str] = Field(default_factory=dict)
+
+    #: 1 only in a format 1 folder that is replayed or resumed. `load_scenario` brings all else up to date.
+    format: Annotated[int, Field(ge=1, le=FORMAT), Means("The version of this file format")] = FORMAT
+    given: Annotated[
+        list[str], Field(max_length=10_000), Means(f"{_COPY} the keys that a command line or a call set")
+    ] = Field(default_factory=list)
+    adjusted: Annotated[
+        list[str], Field(max_length=10_000), Means(f"{_COPY} what loading changed or noticed, as warnings")
+    ] = Field(default_factory=list)
+    plugins: Annotated[dict[str, Pin], Means(f"{_COPY} hashes of your own code and weights. It loads nothing.")] = (
+        Field(default_factory=dict)
+    )
+    versions: Annotated[dict[str, str], Means(f"{_COPY} the packages that wrote it")] = Field(default_factory=dict)
 
     @property
     def warmup_slots(self) -> int:
@@ -83,7 +98,14 @@ class Scenario(Table):
 
     def user_code(self) -> Carried:
         """What it uses of the code that a user registered, to be taken to a worker or an MS process."""
-        return carry({self.feedback_of(ms).scheme for ms in self.mobiles})
+        return carry(self.users_names())
+
+    def users_names(self) -> dict[str, str]:
+        """The names in use that are not built in, each with its kind: "scheme" or "policy"."""
+        kinds = {(self.feedback_of(ms).scheme, "scheme") for ms in self.mobiles}
+        if self.uplink.budget_bits is not None:
+            kinds.add((self.uplink.policy, "policy"))
+        return {name: kind for name, kind in sorted(kinds) if not is_built_in(kind, name)}
 
     def feedback_of(self, ms: Ms) -> Feedback:
         """The cell's feedback table, with the keys that the MS sets itself."""
@@ -95,12 +117,18 @@ class Scenario(Table):
         return self.feedback.model_copy(update=own)
 
     def scheme_of(self, ms: Ms) -> Scheme:
-        """The scheme that an MS runs."""
-        return find_scheme(self.feedback_of(ms).scheme)
+        """The scheme that an MS runs, with the weight files that the scenario was loaded with."""
+        name = self.feedback_of(ms).scheme
+        return find_scheme(name, self.plugins[name].weights if name in self.plugins else None)
+
+    def weight_bytes_of(self, ms: Ms) -> int:
+        """The size of the files that this MS's scheme holds at both ends. No ledger counts them."""
+        pin = self.plugins.get(self.feedback_of(ms).scheme)
+        return sum(each.size_bytes for each in pin.weights) if pin else 0
 
     def link_of(self, ms: Ms) -> Link:
         """The cell's link table, with the keys that the MS sets itself."""
-        return self.link.of(getattr(ms, "link", None))
+        return self.link.of(ms.link)
 
     def snr_db_of(self, ms: Ms) -> float:
         return self.cell.snr_db if ms.snr_db is None else ms.snr_db
@@ -112,7 +140,7 @@ class Scenario(Table):
         """Where the BS gets this MS's statistics from."""
         if not self.scheme_of(ms).needs_statistics:
             return "none"
-        if str(self.cell.statistics) == "reported" and self.scheme_of(ms).from_soundings is None:
+        if self.cell.statistics == "reported" and self.scheme_of(ms).from_soundings is None:
             return "reported"
         if ms.trace is not None:
             return "trained"

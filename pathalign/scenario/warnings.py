@@ -1,18 +1,32 @@
 """What is doubtful about a scenario that is allowed. These go to standard error, and into the summary."""
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
+from pathalign.scenario.idle import why_idle
+from pathalign.scenario.overrides import key_parts
 from pathalign.scenario.schema import Scenario
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """Those of one run."""
-    return study_warnings([scenario])
+    return _warnings([scenario], scenario.given)
 
 
-def study_warnings(scenarios: Sequence[Scenario], keys: Sequence[str] | None = None) -> list[str]:
-    """Those of a study of `scenarios`, whose user set or varied `keys`. None: the keys that the first was given."""
-    return list(dict.fromkeys(warning for each in scenarios for warning in _of_the_population(each)))
+def study_warnings(scenarios: Sequence[Scenario], keys: Sequence[str]) -> list[str]:
+    """Those of a study of `scenarios`, whose user set or varied `keys`. A key is idle if it is so in all of them."""
+    waits = [key for key in keys if key_parts(key) in (["link", "deadline_s"], ["link", "join_timeout_s"])]
+    return [*_warnings(scenarios, keys), *(f"{key} has no effect: a study runs in memory" for key in waits)]
+
+
+def _warnings(scenarios: Sequence[Scenario], keys: Sequence[str]) -> list[str]:
+    found = []
+    for key in keys if scenarios else ():
+        reasons = list(takewhile(bool, (why_idle(each, key) for each in scenarios)))
+        if len(reasons) == len(scenarios):
+            found.append(f"{key} has no effect: {'; '.join(map(str, dict.fromkeys(reasons)))}")
+    found += [warning for each in scenarios for warning in (*each.adjusted, *_of_the_population(each))]
+    return list(dict.fromkeys(found))
 
 
 def _of_the_population(scenario: Scenario) -> Iterator[str]:

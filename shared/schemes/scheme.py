@@ -1,7 +1,8 @@
 """A feedback scheme as the lab knows it: its two halves and its properties."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any, Literal, NamedTuple
 
 from shared.arrays import Array
@@ -59,3 +60,9 @@ class Scheme:
     from_soundings: Callable[[Any], Array] | None = None
     #: Called in place of `check` in a cell that has a panel, which is its last argument.
     check_panel: Callable[[Feedback, int, int, Any], object] | None = None
+    #: The keys of `feedback.options` that both halves need, with their defaults. They reach the MS in set-up bits,
+    #: and each half finds them as `context.options`.
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    #: Files that both ends hold before a run, by name. They are hashed, checked at both ends and copied into the run
+    #: folder. Each half finds their paths as `context.weights`.
+    weights: Mapping[str, str | PathLike[str]] = field(default_factory=dict, hash=False)

@@ -33,6 +33,13 @@ class Entry:
 
 
 REGISTERED: dict[str, Entry] = {}
+#: The plug-in files being run, innermost last.
+_RUNNING: list[Path] = []
+
+
+def beside_plugin(file: str | PathLike[str]) -> Path:
+    """A path that a plug-in file names from its own folder, and other code from the working folder."""
+    return (_RUNNING[-1].parent if _RUNNING else Path.cwd()) / Path(file).expanduser()
 
 
 def load_plugins(paths: Iterable[str | PathLike[str]]) -> None:
@@ -68,12 +75,18 @@ def run_file(file: PluginFile) -> None:
         # Last, so that the file can import its neighbours, and they hide nothing.
         sys.path.append(str(file.path.parent))
     before = dict(REGISTERED)
+    _RUNNING.append(file.path)
     try:
         exec(compile(file.source, file.path, "exec"), vars(module))
     except InputError as error:
         raise InputError(f"the plug-in {file.path}: {error}") from None
     except (Exception, SystemExit) as error:
-        raise InputError(f"the plug-in {file.path} cannot be loaded:\n{their_traceback(error)}") from error
+        hint = ""
+        if any(file.path.with_name(name).exists() for name in ("shared.py", "shared")) and "shared" in str(error):
+            hint = "\nThe name `shared` belongs to one of pathalign's packages. Rename your own shared.py."
+        raise InputError(f"the plug-in {file.path} cannot be loaded:\n{their_traceback(error)}{hint}") from error
+    finally:
+        _RUNNING.pop()
     added = [name for name, entry in REGISTERED.items() if before.get(name) is not entry]
     if not added:
         raise InputError(f'the plug-in {file.path} registers nothing; it must call pathalign.register("name", scheme)')

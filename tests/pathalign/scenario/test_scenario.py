@@ -12,7 +12,7 @@ from pathalign.scenario.overrides import parse_settings, parse_values
 from tests.helpers import ROOT
 
 BAD = [
-    ("cell.antenas=64", "unknown key cell.antenas (did you mean antennas?); allowed: antennas, tones"),
+    ("cell.antenas=64", "unknown key cell.antenas (did you mean antennas?); allowed: antennas, "),
     ("ms.0.feedback.nr.colour=1", "unknown key ms[0].feedback.nr.colour; allowed: shape"),
     ("cell.deltas=[8,9]", "cell.deltas holds 9; allowed: 1 to 8"),
     ("cell.deltas=[]", "cell.deltas is []; allowed: a list of 1 to 256 values"),
@@ -21,7 +21,7 @@ BAD = [
     ("ms.0.taps=[1,2,3,4,5,6,6]", "ms[0].taps holds 6 twice"),
     ("ms.0.taps=[1,2,3,4,5,6,200]", "cell.deltas holds 7; allowed: 1 to 6, 8"),
     ("ms[1].aods_deg=[0,1]", "ms[1].aods_deg has 2 values; allowed: 7"),
-    ("ms.1.powers_db=[0]", "ms[1].powers_db has 1 values; allowed: 7"),
+    ("ms.1.powers_db=[0]", "ms[1].powers_db has 1 value; allowed: 7"),
     ("ms.1.aods_deg=[0,0,0,0,0,0,91]", "ms[1].aods_deg[6] is 91; allowed: a finite number from -90 up to 90"),
     ("cell.snr_db=nan", "cell.snr_db is nan; allowed: a finite number from -30 up to 80"),
     ("ms.2.rho=1.5", "ms[2].rho is 1.5; allowed: a finite number from 0 up to 1"),
@@ -29,7 +29,7 @@ BAD = [
     ("cell.antennas=100000", "cell.antennas is 100000; allowed: a whole number from 1 up to 2048"),
     ("cell.antennas=2000", "cell.antennas is 2000; allowed: 1 to cell.tones = 1024"),
     ("cell.antennas=true", "cell.antennas is True"),
-    ("slots=100", "warmup is 100; allowed: 0 to slots - 1 = 99"),
+    ("warmup=200", "warmup is 200; allowed: 0 to slots - 1 = 199"),
     ("feedback.bits=17", "feedback.bits is 17; allowed: 1 to 16, or 32"),
     ("feedback.bits=four", "feedback.bits is the text 'four'; allowed: 1 to 16, or 32"),
     ("feedback.scheme=clever", "feedback.scheme is 'clever'; allowed: dumb-dft, "),

@@ -1,0 +1,164 @@
+"""Why a key has no effect in a scenario."""
+
+from collections.abc import Callable
+
+from pathalign.registry.lookup import find_policy
+from pathalign.scenario.overrides import key_parts
+from pathalign.scenario.schema import Scenario
+from pathalign.scenario.tables.ms import Ms
+from shared.pilots import FftPilots
+
+#: The keys of `[feedback]` that the cores read, whatever the scheme.
+CORE_KEYS = ("scheme", "period_slots", "offset_slots")
+_TRAINING = ("max_taps", "train_slots")
+
+
+def why_idle(scenario: Scenario, key: str) -> str | None:
+    """None if the dotted key has an effect, or may have one."""
+    table, *rest = key_parts(key)
+    if table in ("format", "versions", "plugins", "given", "adjusted"):
+        return "it only records how a run folder was written"
+    return _TABLES[table](scenario, rest) if rest and table in _TABLES else None
+
+
+def _for_all(mobiles: list[Ms], why: Callable[[Ms], str | None]) -> str | None:
+    """The reasons, if every one of these MSs has one."""
+    reasons = []
+    for ms in mobiles:
+        if (reason := why(ms)) is None:
+            return None
+        reasons.append(reason)
+    return ", and ".join(dict.fromkeys(reasons)) or None
+
+
+def _sets(table: object, parts: list[str]) -> bool:
+    """Whether an MS, or a table of one, sets this key itself."""
+    for part in parts:
+        own = table if isinstance(table, dict) else {key: getattr(table, key) for key in _keys_set(table)}
+        if (table := own.get(part)) is None:
+            return False
+    return True
+
+
+def _keys_set(table: object) -> set[str]:
+    return getattr(table, "model_fields_set", set())
+
+
+def _inherited(scenario: Scenario, parts: list[str], why: Callable[[Ms], str | None] = lambda ms: None) -> str | None:
+    """For a key of the cell that an MS may replace with its own, which is `parts`."""
+    return _for_all(
+        scenario.mobiles, lambda ms: why(ms) or ("an MS's own value replaces it" if _sets(ms, parts) else None)
+    )
+
+
+def _unread(scenario: Scenario, ms: Ms, parts: list[str]) -> str | None:
+    """For a key of `[feedback]`."""
+    key, scheme, name = ".".join(parts), scenario.scheme_of(ms), scenario.feedback_of(ms).scheme
+    if key == "budget_bits" and scheme.budgeted and scenario.uplink.budget_bits is not None:
+        policy = find_policy(scenario.uplink.policy)
+        return None if "resources" in policy.keys else "the grants of uplink.budget_bits set each report's size"
+    if key in CORE_KEYS or scheme.keys is None:
+        return None
+    read = (*scheme.keys, *(f"options.{option}" for option in scheme.options))
+    if any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in read):
+        return None
+    return f"scheme {name} reads {'only ' + ', '.join(read) if read else 'no key of its own'}"
+
+
+def _unlearnt(scenario: Scenario, ms: Ms, key: str) -> str | None:
+    """For a key of `[sounding]`, or of how statistics are learnt."""
+    source, name = scenario.statistics_of(ms), scenario.feedback_of(ms).scheme
+    if source == "none":
+        return f"scheme {name} needs no statistics"
+    if source == "known":
+        return 'the BS is told the statistics of a one-ring channel unless cell.statistics = "sounded"'
+    if key in ("tracker", "max_taps") and scenario.scheme_of(ms).from_soundings is not None:
+        return f"scheme {name} makes its own statistics from the soundings"
+    if key in ("tracker", *_TRAINING):
+        return None
+    if source == "reported":
+        return "the MS reports its statistics, so the BS does not sound it"
+    return "a trace is trained on once, on its own downlink" if source == "trained" and key != "snr_db" else None
+
+
+def _unaligned(scenario: Scenario, ms: Ms) -> str | None:
+    if scenario.scheme_of(ms).pilots is FftPilots:
+        return None
+    return f"scheme {scenario.feedback_of(ms).scheme} does not use the pilots that Δ shifts"
+
+
+def _feedback(scenario: Scenario, parts: list[str]) -> str | None:
+    return _inherited(scenario, ["feedback", *parts], lambda ms: _unread(scenario, ms, parts))
+
+
+def _cell(scenario: Scenario, parts: list[str]) -> str | None:
+    key, mobiles = parts[0], scenario.mobiles
+    if key in ("tracker", *_TRAINING):
+        return _inherited(scenario, parts, lambda ms: _unlearnt(scenario, ms, key))
+    if key == "statistics" and all(scenario.statistics_of(ms) in ("none", "trained") for ms in mobiles):
+        return _for_all(mobiles, lambda ms: _unlearnt(scenario, ms, "period_slots"))
+    if key == "delta_order" and len(set(scenario.cell.deltas or ())) == 1:
+        return "cell.deltas holds one Δ"
+    if key in ("deltas", "delta_order"):
+        return _for_all(mobiles, lambda ms: _unaligned(scenario, ms))
+    if key == "tone_spacing_hz" and all(ms.taps is not None for ms in mobiles):
+        return "one-ring taps are given in samples"
+    return None
+
+
+def _sounding(scenario: Scenario, parts: list[str]) -> str | None:
+    return _for_all(scenario.mobiles, lambda ms: _unlearnt(scenario, ms, parts[0]))
+
+
+def _lossless(scenario: Scenario, ms: Ms, key: str) -> str | None:
+    link = scenario.link_of(ms)
+    if key == "burst_slots" and not any(0 < loss < 1 for loss in (link.ul_loss, link.dl_loss)):
+        return "it needs a link.ul_loss or link.dl_loss between 0 and 1"
+    return None
+
+
+def _link(scenario: Scenario, parts: list[str]) -> str | None:
+    if parts == ["code_rate"] and not scenario.link.crc:
+        return "link.crc is off"
+    return _inherited(scenario, ["link", *parts], lambda ms: _lossless(scenario, ms, parts[0]))
+
+
+def _uplink(scenario: Scenario, parts: list[str]) -> str | None:
+    return scenario.uplink.idle_keys(find_policy(scenario.uplink.policy).keys).get(f"uplink.{parts[0]}")
+
+
+def _population(scenario: Scenario, parts: list[str]) -> str | None:
+    if parts != ["count"] and not scenario.generated:
+        return "the population generates no MS; raise population.count, or change population.rule"
+    return "there is one run" if parts == ["redraw"] and scenario.runs == 1 else None
+
+
+def _ms(scenario: Scenario, parts: list[str]) -> str | None:
+    mobiles = scenario.mobiles
+    if parts[0].isdecimal():
+        mobiles, parts = mobiles[int(parts[0]) :][:1], parts[1:]
+
+    def why(ms: Ms) -> str | None:
+        match parts:
+            case ["feedback", _, *_]:
+                return _unread(scenario, ms, parts[1:])
+            case ["link", key]:
+                return _lossless(scenario, ms, key)
+            case [key] if key in _TRAINING:
+                return _unlearnt(scenario, ms, key)
+            case ["leave_slot"] if (ms.leave_slot or 0) >= scenario.slots:
+                return f"the run ends first, after {scenario.slots} slots"
+        return None
+
+    return _for_all(mobiles, why)
+
+
+_TABLES: dict[str, Callable[[Scenario, list[str]], str | None]] = {
+    "feedback": _feedback,
+    "cell": _cell,
+    "sounding": _sounding,
+    "link": _link,
+    "uplink": _uplink,
+    "population": _population,
+    "ms": _ms,
+}

@@ -1,0 +1,14 @@
+"""The `[plugins]` table, which loading writes."""
+
+from pydantic import Field
+
+from pathalign.registry.users.declared import Weights
+from shared.tables import Table
+
+
+class Pin(Table):
+    """What a user's scheme or policy was when the scenario was loaded. It names no code, and loads none."""
+
+    #: A hash of its code, and of the values that the code can reach.
+    code: str
+    weights: list[Weights] = Field(default_factory=list, max_length=256)
