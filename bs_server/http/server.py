@@ -10,10 +10,13 @@ from types import TracebackType
 import uvicorn
 
 from bs_server.http.app import create_app
+from bs_server.http.front import Front
+from bs_server.http.hosts import Hosts
 from bs_server.http.service import Service
 from shared.errors import InputError, RunError
+from shared.wire.calls import MOST_MESSAGE_BYTES
 
-#: Far above httpx's 5 s, so that the client is always the one to drop an idle connection.
+#: Far above a client's few seconds, so that the client is always the one to drop an idle connection.
 _KEEP_ALIVE_S = 3600
 
 
@@ -50,11 +53,11 @@ def _new_loop() -> asyncio.AbstractEventLoop:
 class Server:
     """A context manager: serves from entry to exit."""
 
-    def __init__(self, service: Service, listener: socket.socket) -> None:
+    def __init__(self, service: Service, listener: socket.socket, hosts: Hosts | None = None) -> None:
         self._service, self._listener = service, listener
         self.url = url_of(listener)
         config = uvicorn.Config(
-            create_app(service),
+            Front(create_app(service), service, hosts or Hosts((), service.join_token is not None)),
             lifespan="off",
             log_config=None,
             access_log=False,
@@ -63,6 +66,11 @@ class Server:
             proxy_headers=False,
             timeout_keep_alive=_KEEP_ALIVE_S,
             timeout_graceful_shutdown=2,
+            ws="websockets-sansio",
+            ws_max_size=MOST_MESSAGE_BYTES,
+            ws_per_message_deflate=False,
+            # The slots' deadlines find an MS that is gone. One that is merely busy would not answer a ping.
+            ws_ping_interval=None,
         )
         self._uvicorn = uvicorn.Server(config)
         self._loop = _new_loop()

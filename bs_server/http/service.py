@@ -1,6 +1,10 @@
-"""The session on an event loop: the clock, the waiting requests, and what the routes need of the lab."""
+"""The session on an event loop: the clock, the calls that wait on it, and what they need of the lab.
+
+HTTP and the stream both end here, so they have the same keys, deadlines and refusals.
+"""
 
 import asyncio
+import hmac
 import time
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -10,60 +14,86 @@ from bs_server.http.status import Status
 from shared.arrays import Array
 from shared.errors import PathalignError
 from shared.pilots import Pilots
-from shared.wire.messages import POLL_S, Report, Turn
+from shared.wire.calls import REVISION, pack_pilots
+from shared.wire.messages import POLL_S, JoinReply, JoinRequest, ReceivedPilots, Report, Turn
+
+#: A call may be this much longer than the hex of the longest report so far.
+ENVELOPE_BYTES = 4096
+#: While a slot closes, the replies that are ready leave this often. Those in between share a stream's message.
+_BURST_S = 0.001
+
+#: Takes the reply to a call that may be held: once, at once or later.
+Deliver = Callable[[Turn | Refusal], None]
 
 
 class Lab(Protocol):
     """Emulation that the BS's process hosts, but its core never sees."""
 
+    #: Why an MS must know the protocol's revision 2 to play this cell, if it must.
+    needs_revision_2: str | None
+
     def received_pilots(self, ms_id: int, slot: int, pilots: Pilots) -> Array: ...
 
-    def air_description(self, ms_id: int) -> dict[str, Any]: ...
+    def air_description(self, ms_id: int, with_scenario: bool) -> dict[str, Any]: ...
 
     def status(self, session: Session) -> Status: ...
 
+    def report_page(self) -> bytes | None: ...
+
 
 class Service:
+    """All but `failure` and the counts belong to the thread of the event loop."""
+
     def __init__(self, session: Session, lab: Lab, join_token: str | None = None) -> None:
         self.session, self.lab, self.join_token = session, lab, join_token
+        #: Of the MSs' requests and stream messages.
         self.http_bytes = {"received": 0, "sent": 0}
+        #: Those that MSs have used: "http", "stream" or both.
+        self.transports: set[str] = set()
         self.failure: BaseException | None = None
         #: Slots closed by this process, and the seconds that they took.
         self.slots_closed, self.seconds = 0, 0.0
         self._started_at: float | None = None
-        self._waiters: dict[int, list[asyncio.Future[None]]] = {}
+        self._waiters: dict[int, list[Callable[[], None]]] = {}
         self._busy = False
         session.notify = self._wake
         self._timer: asyncio.TimerHandle | None = None
         self._wake_at = 0.0
 
+    @property
+    def longest_call(self) -> int:
+        """In bytes: of a request's body, or of a line on the stream."""
+        return ENVELOPE_BYTES + self.session.station.longest_report // 4
+
     def pump(self) -> None:
-        """Let the session do what is due, wake the requests that wait on it, and set the next alarm."""
+        """Let the session do what is due, answer the calls that wait on it, and set the next alarm."""
         if not self._busy:
             self._tick()
 
     def _tick(self) -> None:
         if self.failure is not None:
             return
-        loop, station = asyncio.get_running_loop(), self.session.station
+        session, station, began = self.session, self.session.station, time.monotonic()
         before = station.slot
         try:
-            wake_at = self.session.tick(time.monotonic())
+            wake_at = session.tick(began)
+            while session.answering and (now := time.monotonic()) < began + _BURST_S:
+                session.tick(now)
         except Exception as error:
             self.fail(error)
             return
-        if self.session.started and self._started_at is None:
-            self._started_at = time.monotonic()
+        if session.started and self._started_at is None:
+            self._started_at = began
         self._busy = wake_at is None
         if wake_at is None:
             self.slots_closed += station.slot - before
             self.seconds = time.monotonic() - (self._started_at or 0.0)
-            # After the requests just woken, so that their replies leave before the next piece of work.
-            loop.call_soon(self._tick)
+            # After the calls just answered, so that their replies leave first: the MSs work while a slot is scored.
+            asyncio.get_running_loop().call_soon(self._tick)
         elif not station.done and (self._timer is None or wake_at < self._wake_at):
             if self._timer is not None:
                 self._timer.cancel()
-            self._wake_at, self._timer = wake_at, loop.call_later(wake_at - time.monotonic(), self._alarm)
+            self._wake_at, self._timer = wake_at, asyncio.get_running_loop().call_later(wake_at - began, self._alarm)
 
     def _alarm(self) -> None:
         self._timer = None
@@ -76,48 +106,94 @@ class Service:
             self._wake(ms_id)
 
     def _wake(self, ms_id: int) -> None:
-        for waiter in self._waiters.pop(ms_id, ()):
-            if not waiter.done():
-                waiter.set_result(None)
+        for look in self._waiters.pop(ms_id, ()):
+            look()
 
-    def check_running(self) -> None:
-        if self.failure is not None:
-            cause = self.failure if isinstance(self.failure, PathalignError) else "an internal error"
-            raise Refusal("run_failed", f"the run has failed: {cause}")
+    def _failed(self) -> Refusal:
+        cause = self.failure if isinstance(self.failure, PathalignError) else "an internal error"
+        return Refusal("run_failed", f"the run has failed: {cause}")
 
-    async def _until(self, ms_id: int, answer: Callable[[], Turn | None]) -> Turn:
+    def _attempt(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """Do something for a peer. What goes wrong is its mistake, a Refusal, or else the end of the run."""
+        if self.failure is None:
+            try:
+                return work(*arguments)
+            except Refusal:
+                raise
+            except Exception as error:
+                self.fail(error)
+        raise self._failed()
+
+    def _hold(self, ms_id: int, ready: Callable[[], Turn | None], deliver: Deliver) -> Callable[[], None]:
+        """Deliver what `ready` gives, as soon as it gives anything. Returns the waiter."""
+
+        def look() -> None:
+            if (turn := ready()) is not None:
+                deliver(turn)
+            elif self.failure is not None:
+                deliver(self._failed())
+            else:
+                self._waiters.setdefault(ms_id, []).append(look)
+
+        look()
         self.pump()
-        while (turn := answer()) is None:
-            self.check_running()
-            waiter = asyncio.get_running_loop().create_future()
-            self._waiters.setdefault(ms_id, []).append(waiter)
-            await waiter
-        return turn
+        return look
 
-    def join(self, key: str, ms_id: int | None) -> int:
-        self.check_running()
-        try:
-            ms_id = self.session.join(key, ms_id)
-        except Refusal:
-            raise
-        except PathalignError as error:
-            self.fail(error)
-            raise Refusal("run_failed", f"the run has failed: {error}") from None
+    def join(self, request: JoinRequest, token: str, revision: int) -> JoinReply:
+        session = self.session
+        if self.join_token is not None and not hmac.compare_digest(self.join_token.encode(), token.encode()):
+            raise Refusal("unauthorised", "this BS needs its join token: in X-Join-Token, or as `token` on the stream")
+        if revision < 2 and self.lab.needs_revision_2 is not None:
+            raise Refusal(
+                "client_too_old",
+                f"this cell needs an MS that knows revision 2 of the protocol, since {self.lab.needs_revision_2}. "
+                "Update pathalign at the MS; a client of your own says so with 'X-Pathalign-Protocol: 2'",
+            )
+        ms_id = self._attempt(session.join, request.key, request.id)
         self.pump()
-        return ms_id
+        hold_s = max(session.deadline_s, session.slot_interval_s)
+        return JoinReply(id=ms_id, slots=session.station.config.slots, reply_within_s=hold_s)
 
-    async def turn(self, ms_id: int) -> Turn:
-        def current() -> Turn | None:
+    def admit(self, ms_id: int, key: str | None, transport: str) -> None:
+        """Every call below must pass here first."""
+        self.session.authorise(ms_id, key)
+        self.transports.add(transport)
+
+    def turn(self, ms_id: int, deliver: Deliver) -> None:
+        """The reply comes when a slot is open for the MS, or as "waiting" after POLL_S."""
+
+        def opened() -> Turn | None:
             turn = self.session.turn(ms_id)
             return None if turn.state == "waiting" else turn
 
-        self.session.turn(ms_id)
-        try:
-            return await asyncio.wait_for(self._until(ms_id, current), POLL_S)
-        except TimeoutError:
-            return self.session.turn(ms_id)
+        def expire() -> None:
+            if look in self._waiters.get(ms_id, ()):
+                self._waiters[ms_id].remove(look)
+                deliver(self.session.turn(ms_id))
 
-    async def report(self, ms_id: int, report: Report) -> Turn:
-        self.check_running()
-        self.session.submit(ms_id, report)
-        return await self._until(ms_id, lambda: self.session.answer(ms_id))
+        look = self._hold(ms_id, opened, deliver)
+        asyncio.get_running_loop().call_later(POLL_S, expire)
+
+    def report(self, ms_id: int, report: Report, deliver: Deliver) -> None:
+        """The reply comes when the slot has closed."""
+        self._attempt(self.session.submit, ms_id, report)
+        self._hold(ms_id, lambda: self.session.answer(ms_id), deliver)
+
+    def pilots(self, ms_id: int, slot: int) -> ReceivedPilots:
+        self.session.check_slot(ms_id, slot)
+        received = self._attempt(lambda: self.lab.received_pilots(ms_id, slot, self.session.station.pilots(ms_id)))
+        return pack_pilots(slot, received[0])
+
+    def pilots_for(self, ms_id: int, turn: Turn) -> ReceivedPilots | None:
+        """Those of a turn, if its slot is still open and the MS is going to need them."""
+        mobile = self.session.station.mobiles[ms_id]
+        if turn.state != "open" or not (mobile.half.pilots_every_slot or (turn.downlink and mobile.report_parts)):
+            return None
+        try:
+            return self.pilots(ms_id, turn.slot)
+        except Refusal:
+            return None
+
+    def air_description(self, ms_id: int, revision: int) -> dict[str, Any]:
+        """Only an MS of this revision can read the scenario. Any other is left to fetch its pilots."""
+        return self.lab.air_description(ms_id, with_scenario=revision == REVISION)

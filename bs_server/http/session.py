@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bs_server.core.cell import Cell
 from shared.errors import DecodeError, PathalignError, RunError
-from shared.wire.messages import DownlinkMessage, Report, Turn
+from shared.wire.messages import DownlinkMessage, Problem, Report, Turn
 from shared.wire.signalling import Uplink
 
 #: Once all have joined, slot 0 waits this long at most for every MS to ask for it.
@@ -16,9 +16,11 @@ START_GRACE_S = 10.0
 REFUSALS = {
     "unauthorised": 401,
     "forbidden": 403,
+    "wrong_host": 403,
     "unknown_id": 404,
     "cell_full": 409,
     "id_in_use": 409,
+    "client_too_old": 409,
     "claim_pending": 409,
     "stale_slot": 409,
     "early_slot": 409,
@@ -36,6 +38,10 @@ class Refusal(PathalignError):
     def __init__(self, error: str, detail: str) -> None:
         super().__init__(detail)
         self.error, self.status = error, REFUSALS[error]
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(error=self.error, detail=str(self))
 
 
 @dataclass
@@ -60,20 +66,22 @@ def key_hash(key: str) -> str:
 
 
 class Session:
+    """The seats of a cell's MSs, and when its slots close. Times are in seconds, on any monotonic clock."""
+
     def __init__(self, cell: Cell, deadline_s: float, join_timeout_s: float, slot_interval_s: float = 0.0) -> None:
         self.cell, self.station = cell, cell.station
-        self.deadline_s, self.join_timeout_s, self.slot_interval_s = (
-            deadline_s,
-            join_timeout_s,
-            slot_interval_s,
-        )
+        self.deadline_s, self.join_timeout_s, self.slot_interval_s = deadline_s, join_timeout_s, slot_interval_s
         self.seats = [Seat() for _ in self.station.mobiles]
         self.started = False
         #: Called with (id, key hash) before a seat changes hands: the journal.
         self.before_seating: Callable[[int, str], None] = lambda ms_id, holder: None
         #: Called with the id of an MS whose turn or answer may have changed.
         self.notify: Callable[[int], None] = lambda ms_id: None
+        #: The id of every key hash that has held one in this run.
+        self._ever_seated: dict[str, int] = {}
         self._sent: dict[int, Uplink] = {}
+        #: The MSs that the open slot waits for.
+        self._awaited = set(self.station.active)
         # While a slot closes: the steps that are left, and the MSs that they have yet to bring into the next.
         self._closing: Iterator[int] | None = None
         self._behind: set[int] = set()
@@ -86,11 +94,11 @@ class Session:
         holder = key_hash(key)
         if ms_id is not None:
             self._check_id(ms_id)
-        for held, seat in enumerate(self.seats):
-            if seat.holder == holder:
-                if ms_id not in (None, held):
-                    raise Refusal("forbidden", f"this key holds id {held}, and cannot also take {ms_id}")
-                return held
+        held = self._ever_seated.get(holder)
+        if held is not None and self.seats[held].holder == holder:
+            if ms_id not in (None, held):
+                raise Refusal("forbidden", f"this key holds id {held}, and cannot also take {ms_id}")
+            return held
         if ms_id is None:
             vacant = [i for i, seat in enumerate(self.seats) if seat.holder is None]
             vacant += [i for i, seat in enumerate(self.seats) if seat.stalled]
@@ -111,25 +119,47 @@ class Session:
 
     def _seat(self, ms_id: int, holder: str) -> None:
         self.before_seating(ms_id, holder)
-        self.seats[ms_id] = Seat(holder)
+        self.restore_seat(ms_id, holder)
         if not self.started:
             self._since = None
+
+    def restore_seat(self, ms_id: int, holder: str) -> None:
+        """Give a seat to a key hash, as the journal says."""
+        self.seats[ms_id], self._ever_seated[holder] = Seat(holder), ms_id
+        self._await(ms_id)
+
+    def _await(self, ms_id: int) -> None:
+        if ms_id in self.station.active and ms_id not in self._sent:
+            self._awaited.add(ms_id)
 
     def _check_id(self, ms_id: int) -> None:
         if not 0 <= ms_id < len(self.seats):
             raise Refusal("unknown_id", f"id is {ms_id}, allowed: 0 to {len(self.seats) - 1}")
 
     def authorise(self, ms_id: int, key: str | None) -> None:
-        self._check_id(ms_id)
+        """Raise a Refusal unless `key` holds this id."""
         if key is None:
+            self._check_id(ms_id)
             raise Refusal("unauthorised", "send the key you joined with, as 'Authorization: Bearer KEY'")
-        if key_hash(key) != self.seats[ms_id].holder:
+        holder = key_hash(key)
+        held = self._ever_seated.get(holder)
+        if held is None:
+            raise Refusal(
+                "forbidden" if 0 <= ms_id < len(self.seats) else "unknown_id",
+                f"this BS plays another run than the one that MS {ms_id} joined, if any: it has never seen that key. "
+                "Start the MS again, or the BS with the --out of the old run",
+            )
+        self._check_id(ms_id)
+        if held != ms_id:
             raise Refusal("forbidden", f"this key does not hold id {ms_id}")
+        if holder != self.seats[ms_id].holder:
+            raise Refusal("forbidden", f"id {ms_id} has gone to another MS, after this one missed a deadline")
 
     def turn(self, ms_id: int) -> Turn:
         """What an MS is to do now. Asking shows that it is alive, so the cell waits for it again."""
         seat = self.seats[ms_id]
         seat.ready, seat.stalled = True, False
+        self._await(ms_id)
         return self._deliver(ms_id, self._turn(ms_id))
 
     def _over_for(self, ms_id: int) -> bool:
@@ -152,6 +182,7 @@ class Session:
         return turn
 
     def check_slot(self, ms_id: int, slot: int) -> None:
+        """Raise a Refusal unless this slot is open for the MS."""
         now = self.station.slot
         if slot < now or self._over_for(ms_id):
             raise Refusal("stale_slot", f"slot {slot} is over for MS {ms_id}; the cell is in slot {now}")
@@ -161,7 +192,7 @@ class Session:
     def submit(self, ms_id: int, report: Report) -> None:
         """Accept a report, or the last one again. `answer` has the reply once the slot has closed."""
         seat = self.seats[ms_id]
-        if report == seat.report:
+        if seat.report is not None and report.slot == seat.report.slot and report == seat.report:
             return
         self.check_slot(ms_id, report.slot)
         if ms_id in self._sent:
@@ -172,6 +203,7 @@ class Session:
         except DecodeError as error:
             raise Refusal("bad_bits", str(error)) from None
         self._sent[ms_id] = uplink
+        self._awaited.discard(ms_id)
         seat.report, seat.answer, seat.ready, seat.stalled = report, None, True, False
         if seat.claimant is not None:
             seat.claimant, seat.turned_away = None, seat.claimant
@@ -179,6 +211,11 @@ class Session:
     def answer(self, ms_id: int) -> Turn | None:
         answer = self.seats[ms_id].answer
         return None if answer is None else self._deliver(ms_id, answer)
+
+    @property
+    def answering(self) -> bool:
+        """A slot is closing, and some MS has yet to be brought into the next."""
+        return bool(self._behind)
 
     def tick(self, now_s: float) -> float | None:
         """Do what is due. Gives the time at which to tick again, or None if the cell moved on: tick at once."""
@@ -191,11 +228,9 @@ class Session:
             return self._try_start(now_s, self._since)
         if self.station.done:
             return self._since + self.deadline_s
-        live = [i for i in self.station.active if not self.seats[i].stalled]
-        deserted = bool(self.station.active) and not live
+        deserted = bool(self.station.active) and not self._awaited and not self._sent
         self._watch_desertion(now_s, deserted)
-        waiting = deserted or any(i not in self._sent for i in live)
-        due = self._since + max(self.slot_interval_s, self.deadline_s if waiting else 0.0)
+        due = self._since + max(self.slot_interval_s, self.deadline_s if deserted or self._awaited else 0.0)
         if now_s < due:
             return due
         missed = [i for i in self.station.active if i not in self._sent]
@@ -206,6 +241,7 @@ class Session:
             seat.stalled = True
             if seat.claimant is not None:
                 self._seat(ms_id, seat.claimant)
+        self._awaited = {i for i in self.station.active if not self.seats[i].stalled}
         return None
 
     def _continue_closing(self, steps: Iterator[int]) -> None:
@@ -227,7 +263,7 @@ class Session:
         if absent:
             raise RunError(
                 f"MS {', '.join(map(str, absent))} never joined: waited {self.join_timeout_s:g} s "
-                f"(link.join_timeout_s) for {len(absent)} of {len(self.seats)} MSs"
+                f"(link.join_timeout_s) for {len(absent)} of {len(self.seats)}"
             )
         self.started, self._since = True, None
         for ms_id in self.station.active:
@@ -253,7 +289,7 @@ class Session:
 
     def restore_slot(self, sent: dict[int, Uplink]) -> None:
         """The journal's reader has closed a slot with these uplinks: be ready for their repeats."""
-        self.started = True
+        self.started, self._awaited = True, set(self.station.active)
         for ms_id, uplink in sent.items():
             seat = self.seats[ms_id]
             seat.report, seat.answer = Report.of(self.station.slot - 1, uplink), self._turn(ms_id)

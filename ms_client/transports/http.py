@@ -1,142 +1,106 @@
-"""The httpx shell of an MS: join, then one request for each slot, through restarts of the BS."""
+"""The carrier that makes an HTTP request of each call, on one kept-alive connection for each MS.
 
-import base64
-import secrets
-import ssl
-import time
-from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import TypeVar
+It writes its requests itself and reads the responses with httptools. A general client takes several times longer
+over a request than a dumb MS takes over its slot.
+"""
 
-import httpx
-import numpy as np
-from pydantic import BaseModel, ValidationError
+import json
+import selectors
 
-from ms_client.core import MobileStation
-from shared.arrays import Array
-from shared.errors import InputError, RunError
-from shared.wire.messages import API, POLL_S, JoinReply, JoinRequest, Problem, ReceivedPilots, Report, Turn
+import httptools
+from pydantic import ValidationError
 
-Reply = TypeVar("Reply", bound=BaseModel)
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.05, 0.5
-_SLACK_S = 30.0
-_REMEMBERED_SLOTS = 8
+from ms_client.transports.carrier import Address, Socket
+from shared.wire.calls import REVISION, REVISION_HEADER, Call, Reply
+from shared.wire.messages import API, JoinReply, JoinRequest, ReceivedPilots, Turn
 
 
-class Refused(RunError):
-    """The BS answered with a 4xx."""
+class _Connection(Socket):
+    """It has one call under way at most. The `on_` methods are the parser's."""
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(f"the BS refused: {problem.detail}")
-        self.error = problem.error
+    def __init__(self, address: Address, timeout_s: float) -> None:
+        super().__init__(address, timeout_s)
+        self.parser = httptools.HttpResponseParser(self)
+        self.call: Call | None = None
+        self.body, self.complete, self.reusable = bytearray(), False, True
+
+    def on_body(self, body: bytes) -> None:
+        self.body += body
+
+    def on_message_complete(self) -> None:
+        self.complete, self.reusable = True, self.parser.should_keep_alive()
 
 
-@lru_cache(maxsize=2)
-def _tls(secure: bool) -> ssl.SSLContext:
-    """Loading the trusted certificates takes tens of milliseconds, so plain HTTP goes without them."""
-    return httpx.create_ssl_context() if secure else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+class HttpCarrier:
+    def __init__(self, address: Address) -> None:
+        self._address = address
+        self._headers = f"host: {address.authority}\r\n{REVISION_HEADER}: {REVISION}\r\n"
+        self._connections: dict[int, _Connection] = {}
+        self._selector = selectors.DefaultSelector()
 
+    def send(self, calls: list[Call], timeout_s: float) -> None:
+        for call in calls:
+            if call.tag not in self._connections:
+                self._connections[call.tag] = _Connection(self._address, timeout_s)
+                self._selector.register(self._connections[call.tag], selectors.EVENT_READ, call.tag)
+            connection = self._connections[call.tag]
+            connection.call = call
+            connection.write(self._request(call), timeout_s)
 
-class Connection:
-    """One MS's connection. Every request may be repeated, so each is retried for up to `wait_s` seconds."""
+    def _request(self, call: Call) -> bytes:
+        headers, body = f"authorization: Bearer {call.key}\r\n", ""
+        if call.route == "join":
+            path, body = "/join", JoinRequest(key=call.key, id=call.id).model_dump_json(exclude_none=True)
+            headers = f"x-join-token: {call.token}\r\n" if call.token else ""
+        elif call.route in ("turn", "reports"):
+            path = f"/ms/{call.id}/{call.route}"
+            body = "" if call.report is None else call.report.model_dump_json(exclude_none=True)
+        else:
+            path = f"/air/ms/{call.id}/{call.route}" + ("" if call.slot is None else f"?slot={call.slot}")
+        if body:
+            headers += f"content-type: application/json\r\ncontent-length: {len(body)}\r\n"
+        line = f"{'POST' if body else 'GET'} {self._address.prefix}{API}{path} HTTP/1.1\r\n"
+        return f"{line}{self._headers}{headers}\r\n{body}".encode()
 
-    def __init__(self, url: str, wait_s: float = 60.0) -> None:
-        try:
-            self._url = httpx.URL(url if "://" in url else f"http://{url}")
-        except httpx.InvalidURL as error:
-            raise InputError(f"--bs is {url!r}: {error}") from None
-        if self._url.scheme not in ("http", "https") or not self._url.host:
-            raise InputError(f"--bs is {url!r}; allowed: a URL such as http://127.0.0.1:8000")
-        self._key, self._wait_s = secrets.token_urlsafe(24), wait_s
-        self._client = httpx.Client(
-            headers={"authorization": f"Bearer {self._key}", "content-type": "application/json"},
-            timeout=POLL_S + _SLACK_S,
-            verify=_tls(self._url.scheme == "https"),
-            # Proxy variables must not capture the cell's traffic.
-            trust_env=False,
-        )
-        self._urls: dict[str, httpx.URL] = {}
-
-    def close(self) -> None:
-        self._client.close()
-
-    def join(self, ms_id: int | None = None, token: str | None = None) -> int:
-        """Take a seat. While the BS finds out whether that seat's last holder is gone, keep asking."""
-        request, headers = JoinRequest(key=self._key, id=ms_id), {"x-join-token": token} if token else None
-        while True:
-            try:
-                seat = self.call(JoinReply, "/join", request, headers)
-            except Refused as refusal:
-                if refusal.error == "unknown_id":
-                    raise InputError(str(refusal)) from None
-                if refusal.error != "claim_pending":
-                    raise
-                time.sleep(0.1)
-            else:
-                self.id = seat.id
-                self._client.timeout = httpx.Timeout(seat.reply_within_s + POLL_S + _SLACK_S)
-                return seat.id
-
-    def turn(self) -> Turn:
-        return self.call(Turn, f"/ms/{self.id}/turn")
-
-    def pilots(self, slot: int) -> Array:
-        """y from the air route, for an MS with no channel model of its own."""
-        heard = self.call(ReceivedPilots, f"/air/ms/{self.id}/pilots", query={"slot": slot})
-        return np.frombuffer(base64.b64decode(heard.data), "<c16").reshape(1, *heard.shape)
-
-    def play(self, station: MobileStation, receive: Callable[[int], Array]) -> None:
-        """Answer every slot until the run is over for this MS."""
-        # A BS whose host lost the end of its journal asks for recent slots again, and gets the same reports.
-        recent: dict[int, tuple[Turn, Report]] = {}
-        turn = self.turn()
-        while turn.state != "done":
-            if turn.state == "waiting":
-                turn = self.turn()
+    def receive(self, timeout_s: float) -> list[Reply]:
+        replies = []
+        for ready, _ in self._selector.select(timeout_s):
+            connection = self._connections[ready.data]
+            call = connection.call
+            if call is None:
+                # A proxy has closed an idle connection.
+                self._drop(ready.data)
                 continue
             try:
-                heard, report = recent.get(turn.slot, (None, None))
-                if report is None or heard != turn:
-                    downlink = None if turn.downlink is None else turn.downlink.unpack()
-                    uplink = station.step(turn.slot, downlink, partial(receive, turn.slot))
-                    report = Report.of(turn.slot, uplink)
-                    recent[turn.slot] = turn, report
-                    if len(recent) > _REMEMBERED_SLOTS:
-                        del recent[next(iter(recent))]
-                turn = self.call(Turn, f"/ms/{self.id}/reports", report)
-            except Refused as refusal:
-                if refusal.error not in ("stale_slot", "early_slot"):
-                    raise
-                turn = self.turn()
+                connection.parser.feed_data(connection.read())
+            except (httptools.HttpParserError, httptools.HttpParserUpgrade):
+                raise self._address.stranger("something other than HTTP") from None
+            if connection.complete:
+                replies.append(self._reply(call, connection.parser.get_status_code(), bytes(connection.body)))
+                connection.call, connection.body, connection.complete = None, bytearray(), False
+                if not connection.reusable:
+                    self._drop(call.tag)
+        return replies
 
-    def call(
-        self,
-        reply: type[Reply],
-        path: str,
-        body: BaseModel | None = None,
-        headers: dict[str, str] | None = None,
-        query: dict[str, int] | None = None,
-    ) -> Reply:
-        if path not in self._urls:
-            self._urls[path] = self._url.copy_with(path=self._url.path.rstrip("/") + API + path)
-        method, content = ("GET", None) if body is None else ("POST", body.model_dump_json(exclude_none=True))
-        pause, give_up = _FIRST_PAUSE_S, None
-        while True:
-            try:
-                response = self._client.request(
-                    method, self._urls[path], content=content, headers=headers, params=query
-                )
-                break
-            except httpx.TransportError as error:
-                give_up = give_up or time.monotonic() + self._wait_s
-                if time.monotonic() >= give_up:
-                    cause = str(error) or type(error).__name__
-                    raise RunError(f"no answer from the BS at {self._url} in {self._wait_s:g} s: {cause}") from None
-                time.sleep(pause)
-                pause = min(2 * pause, _LONGEST_PAUSE_S)
+    def _reply(self, call: Call, status: int, body: bytes) -> Reply:
+        if status != 200:
+            return Reply(tag=call.tag, refusal=self._address.refusal(status, body))
         try:
-            if response.is_success:
-                return reply.model_validate_json(response.content)
-            raise Refused(Problem.model_validate_json(response.content))
-        except ValidationError:
-            raise RunError(f"{self._url} is not a pathalign BS: it answered {response.status_code}") from None
+            if call.route == "join":
+                return Reply(tag=call.tag, seat=JoinReply.model_validate_json(body))
+            if call.route == "pilots":
+                return Reply(tag=call.tag, pilots=ReceivedPilots.model_validate_json(body))
+            if call.route == "model":
+                return Reply(tag=call.tag, model=json.loads(body))
+            return Reply(tag=call.tag, turn=Turn.model_validate_json(body))
+        except (ValidationError, json.JSONDecodeError):
+            raise self._address.stranger(f"{status}, but not with the JSON of the protocol") from None
+
+    def _drop(self, tag: int) -> None:
+        connection = self._connections.pop(tag)
+        self._selector.unregister(connection)
+        connection.close()
+
+    def close(self) -> None:
+        for tag in list(self._connections):
+            self._drop(tag)

@@ -1,8 +1,6 @@
 """`run`, `bs`, `ms` and `replay`."""
 
-import os
 import sys
-import threading
 import time
 from contextlib import suppress
 from enum import StrEnum
@@ -19,10 +17,18 @@ from shared.errors import InputError
 if TYPE_CHECKING:
     from pathalign.play.result import Result
 
+_DAY_S = 86400.0
+
 
 class Transport(StrEnum):
     http = "http"
+    stream = "stream"
     memory = "memory"
+
+
+class MsTransport(StrEnum):
+    http = "http"
+    stream = "stream"
 
 
 def _say(text: str) -> None:
@@ -41,6 +47,8 @@ def _finish(result: "Result", as_json: bool, stay_at: str | None) -> None:
 def run(
     scenario: options.ScenarioFile = None,
     settings: options.Settings = None,
+    runs: options.Runs = None,
+    plugins: options.Plugins = None,
     transport: Annotated[
         Transport | None, typer.Option(case_sensitive=False, help="Left out: http, or memory if runs > 1.")
     ] = None,
@@ -52,18 +60,18 @@ def run(
     processes: Annotated[int, typer.Option(min=1, help="The most MS processes; more MSs share them.")] = 16,
 ) -> None:
     """Play a scenario: a BS and a process for each MS, on loopback."""
-    loaded, folder = options.scenario_from(scenario, settings), options.folder_from(out, "run")
+    loaded, folder = options.scenario_from(scenario, settings, runs), options.folder_from(out, "run")
     if transport is Transport.memory or (transport is None and loaded.runs > 1):
         from pathalign.play.memory import run_in_memory
 
         if port or pace or stay:
-            raise InputError("--port, --pace and --stay need --transport http, and so runs = 1")
+            raise InputError("--port, --pace and --stay need --transport http or stream, and so runs = 1")
         with shown(True) as progress:
             result = run_in_memory(loaded, folder, progress)
         print_result(result, as_json)
         return
     from pathalign.play.network.bs_process import Serving
-    from pathalign.play.network.launcher import run_over_http
+    from pathalign.play.network.launcher import run_over_network
 
     with shown(True) as progress:
 
@@ -71,13 +79,17 @@ def run(
             progress.stop()
             _finish(result, as_json, url if stay else None)
 
-        run_over_http(loaded, folder, progress, Serving(port=port, pace=pace), processes, then)
+        run_over_network(loaded, folder, progress, Serving(port=port, pace=pace), processes, then, transport or "http")
 
 
 def bs(
     scenario: options.ScenarioFile = None,
     settings: options.Settings = None,
+    plugins: options.Plugins = None,
     host: Annotated[str, typer.Option(help="Beyond loopback a join token is needed.")] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A name under which a reverse proxy serves this BS.")
+    ] = None,
     port: options.Port = 8000,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -89,13 +101,18 @@ def bs(
     """The BS alone. On an --out that holds an unfinished run, it resumes."""
     from pathalign.play.network import tokens
     from pathalign.play.network.bs_process import Serving, hosting
+    from pathalign.play.network.open_files import make_room
 
     loaded, folder = options.scenario_from(scenario, settings), options.folder_from(out, "run")
-    serving = Serving(host, port, tokens.join_token(join_token, join_token_file), pace, resume=True)
+    token = tokens.join_token(join_token, join_token_file)
+    serving = Serving(host, port, token, pace, resume=True, allowed_hosts=tuple(allow_host or ()))
+    advice, count = make_room(len(loaded.mobiles)), len(loaded.mobiles)
     with hosting(loaded, folder, serving) as hosted:
         slot = hosted.world.station.slot
-        doing = f"resuming at slot {slot}" if slot else f"waiting for {len(loaded.mobiles)} MSs"
+        doing = f"resuming at slot {slot}" if slot else f"waiting for {count} MS{'s' * (count > 1)}"
         _say(f"BS and live view at {hosted.url} ({doing}; writing to {folder})")
+        if advice:
+            _say(f"warning: {advice}")
         with shown(True) as progress:
             hosted.wait(progress)
         _finish(hosted.conclude(), as_json, hosted.url if stay else None)
@@ -105,6 +122,11 @@ def ms(
     url: Annotated[str, typer.Option("--bs", metavar="URL", help="Such as http://127.0.0.1:8000.")],
     first_id: Annotated[int | None, typer.Option("--id", min=0, help="Left out: the BS hands one out.")] = None,
     count: Annotated[int, typer.Option(min=1, max=1024, help="MSs in this process, with ids from --id.")] = 1,
+    transport: Annotated[
+        MsTransport,
+        typer.Option(case_sensitive=False, help="A request for each report, or one WebSocket for all these MSs."),
+    ] = MsTransport.http,
+    plugins: options.Plugins = None,
     join_token: options.Token = None,
     join_token_file: options.TokenFile = None,
     wait: Annotated[
@@ -112,24 +134,33 @@ def ms(
         typer.Option(min=0, callback=options.finite, help="Seconds to wait for a BS that does not answer."),
     ] = 60.0,
     remote_air: Annotated[bool, typer.Option("--remote-air", help="Fetch the received pilots from the BS.")] = False,
-    until_input_ends: Annotated[bool, typer.Option(hidden=True)] = False,
+    pool: Annotated[int, typer.Option(hidden=True, help="For `run`: the number of processes to start.")] = 0,
+    preload: Annotated[list[str] | None, typer.Option(hidden=True, help="For `run`: the schemes they use.")] = None,
 ) -> None:
     """One MS, or several in one process."""
+    from ms_client.transports.carrier import Address
+    from ms_client.transports.client import Patience
     from pathalign.play.network import tokens
-    from pathalign.play.network.ms_process import Joining, play_ms_group
+    from pathalign.play.network.ms_process import Joining, play_mobiles
 
-    if until_input_ends:
-        threading.Thread(target=_exit_with_launcher, daemon=True).start()
-    joining = Joining(url, tokens.join_token(join_token, join_token_file, wait), wait, remote_air)
-    play_ms_group(joining, first_id, count, _say)
+    patience = Patience(_DAY_S, reconnects=False) if pool else Patience(wait)
+    address, token = Address.parse(url), tokens.join_token(join_token, join_token_file, wait)
+    joining = Joining(address, transport.value, token, patience, remote_air)
+    if pool:
+        from pathalign.play.network.ms_pool import play_pool
+
+        play_pool(joining, count, pool, preload or [], plugins or [])
+    elif errors := list(
+        play_mobiles(joining, [first_id if first_id is None else first_id + i for i in range(count)], _say)
+    ):
+        raise errors[0]
 
 
-def _exit_with_launcher() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
-def replay(folder: Annotated[Path, typer.Argument(metavar="DIR")], as_json: options.Json = False) -> None:
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    plugins: options.Plugins = None,
+    as_json: options.Json = False,
+) -> None:
     """Rebuild the estimates and the summary of a run from its logged bits."""
     from pathalign import api
 

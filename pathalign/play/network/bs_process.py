@@ -9,9 +9,10 @@ from pathlib import Path
 import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be limited.
 from threadpoolctl import threadpool_limits
 
+from bs_server.http.hosts import Hosts
 from bs_server.http.server import Server, listen
 from bs_server.http.service import Service
-from bs_server.http.session import Seat, Session
+from bs_server.http.session import Session
 from bs_server.journal import End, Join, Journal, Slot, Start, read_journal, replay_slot
 from pathalign.measure.tally import Tally
 from pathalign.play.ending import conclude
@@ -30,6 +31,8 @@ _WATCH_S = 0.05
 
 @dataclass(frozen=True)
 class Serving:
+    """How a BS is offered to its MSs."""
+
     host: str = "127.0.0.1"
     port: int = 0
     join_token: str | None = None
@@ -37,6 +40,8 @@ class Serving:
     pace: float | None = None
     #: Whether an unfinished run in the folder is taken up again.
     resume: bool = False
+    #: The names under which a reverse proxy serves it.
+    allowed_hosts: tuple[str, ...] = ()
 
 
 def open_session(
@@ -62,7 +67,7 @@ def open_session(
         if isinstance(event, Slot):
             session.restore_slot(replay_slot(world.cell, event))
         elif isinstance(event, Join) and event.id < len(session.seats):
-            session.seats[event.id] = Seat(event.key_sha256)
+            session.restore_seat(event.id, event.key_sha256)
     write = journal.write
     world.cell.before_close.append(journal.write_slot)
     session.before_seating = lambda ms_id, holder: write(Join(id=ms_id, key_sha256=holder))
@@ -96,17 +101,21 @@ class Hosted:
         world, service = self.world, self.service
         world.finish()
         rate = service.slots_closed / service.seconds if service.slots_closed else 0.0
-        end = End(transport="http", slots_per_s=rate, http_bytes=dict(service.http_bytes))
+        transport = "+".join(sorted(service.transports)) or "http"
+        end = End(transport=transport, slots_per_s=rate, http_bytes=dict(service.http_bytes))
         return conclude(world.scenario, world.tally, end, self.folder, self.journal)
 
 
 @contextmanager
 def hosting(scenario: Scenario, folder: Path | None, serving: Serving) -> Iterator[Hosted]:
     if scenario.runs != 1:
-        raise InputError(f"runs is {scenario.runs}; allowed over HTTP: 1. Use --transport memory for more")
+        raise InputError(
+            f"runs is {scenario.runs}; allowed over HTTP and the stream: 1. Use --transport memory for more"
+        )
+    hosts = Hosts(serving.allowed_hosts, serving.join_token is not None)
     with ExitStack() as stack, threadpool_limits(1):
         listener = stack.enter_context(listen(serving.host, serving.port, serving.join_token is not None))
         world, session, journal = open_session(scenario, folder, serving.resume, serving.pace, stack)
-        service = Service(session, HostedLab(world), serving.join_token)
-        server = stack.enter_context(Server(service, listener))
+        service = Service(session, HostedLab(world, folder), serving.join_token)
+        server = stack.enter_context(Server(service, listener, hosts))
         yield Hosted(server.url, service, world, folder, journal)

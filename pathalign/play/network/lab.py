@@ -1,5 +1,6 @@
 """The emulation that sits beside the BS in its process: the air routes, and the figures of the live view."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from bs_server.http.status import MsState, MsStatus, Status
 from pathalign.measure.tally import LOSSES, number
 from pathalign.play.world import World
 from pathalign.scenario.loading import resolved
+from pathalign.store.run_folder import SUMMARY
 from shared.arrays import Array
 from shared.pilots import FftPilots, Pilots
 
@@ -19,23 +21,45 @@ _UL = [MS_COSTS.index("ul_report"), MS_COSTS.index("ul_setup")]
 _DL = [MS_COSTS.index("dl_control"), MS_COSTS.index("dl_setup")]
 
 
+def _needs_revision_2(world: World) -> str | None:
+    """Why an MS of the protocol's first revision cannot play this cell, if it cannot."""
+    for k, ms in enumerate(world.scenario.mobiles):
+        if ms.antennas > 1:
+            return f"MS {k} has {ms.antennas} antennas"
+        if world.scenario.statistics_of(ms) == "reported":
+            return 'cell.statistics is "reported"'
+    return None
+
+
 class HostedLab:
-    def __init__(self, world: World) -> None:
+    """`folder` is where the run is written, if anywhere."""
+
+    def __init__(self, world: World, folder: Path | None = None) -> None:
         self._world, self._scenario = world, resolved(world.scenario)
+        self._folder = folder
+        self.needs_revision_2 = _needs_revision_2(world)
 
     def received_pilots(self, ms_id: int, slot: int, pilots: Pilots) -> Array:
         return self._world.air[ms_id].receiver.hear(slot, pilots)
 
-    def air_description(self, ms_id: int) -> dict[str, Any]:
-        """A trace, and pilots other than the paper's, can be heard only through the air route."""
-        world = self._world
-        ms = world.scenario.mobiles[ms_id]
-        local = ms.trace is None and isinstance(world.station.pilots(ms_id), FftPilots)
+    def air_description(self, ms_id: int, with_scenario: bool) -> dict[str, Any]:
+        """A trace, and pilots other than the paper's, can be heard only through the BS."""
+        scenario, ms = self._world.scenario, self._world.scenario.mobiles[ms_id]
+        papers = isinstance(self._world.station.pilots(ms_id), FftPilots) and scenario.statistics_of(ms) != "reported"
+        local = with_scenario and papers and ms.trace is None
         return {
-            "scheme": world.scenario.feedback_of(ms).scheme,
+            "scheme": scenario.feedback_of(ms).scheme,
             "scenario": self._scenario | {"ms": [self._scenario["ms"][ms_id]]} if local else None,
-            "delta_sequence": world.plan.sequence,
+            "delta_sequence": list(self._world.plan.sequence),
         }
+
+    def _written(self) -> Path | None:
+        """The folder, once it is complete."""
+        return self._folder if self._folder is not None and (self._folder / SUMMARY).exists() else None
+
+    def report_page(self) -> bytes | None:
+        folder = self._written()
+        return None if folder is None else (folder / "report.html").read_bytes()
 
     def status(self, session: Session) -> Status:
         station, tally = self._world.station, self._world.tally

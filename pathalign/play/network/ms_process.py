@@ -1,75 +1,69 @@
 """The process of one MS or several: gives each core its receiver, and plays it against a BS."""
 
-import queue
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
 from ms_client.core import MobileStation
-from ms_client.transports.http import Connection
+from ms_client.transports.carrier import Address, Carrier
+from ms_client.transports.client import Client, Patience
+from ms_client.transports.http import HttpCarrier
+from ms_client.transports.player import Player, Script, drive
+from ms_client.transports.stream import StreamCarrier
 from pathalign.air.ms_air import MsAir
+from pathalign.play.network.open_files import make_room
 from pathalign.registry.lookup import ms_half, preload_ms_half
 from pathalign.scenario.schema import Scenario
 from shared.aligning import DeltaPlan
 from shared.arrays import Array
-from shared.errors import DecodeError, RunError
+from shared.errors import RunError
 from shared.pilots import FftPilots
 
 
 class _AirDescription(BaseModel):
     scheme: str
-    #: With this MS as its only one.
+    #: With this MS as its only one. None if its pilots must come from the BS.
     scenario: dict[str, Any] | None
     delta_sequence: list[int]
+
+    def receiver(self, ms_id: int) -> Callable[[int], Array] | None:
+        """Gives y for a slot."""
+        if self.scenario is None:
+            return None
+        scenario, plan = Scenario.model_validate(self.scenario), DeltaPlan(tuple(self.delta_sequence))
+        receiver = MsAir(scenario, scenario.mobiles[0], ms_id, range(1)).receiver
+        return lambda slot: receiver.hear(slot, FftPilots(plan.at(slot)))
 
 
 @dataclass(frozen=True)
 class Joining:
-    url: str
+    """How the MSs of a process reach their BS."""
+
+    address: Address
+    transport: Literal["http", "stream"] = "http"
     join_token: str | None = None
-    wait_s: float = 60.0
-    #: Fetch y from the BS's air route, even where it could be made here.
+    patience: Patience = field(default_factory=Patience)
+    #: Fetch y from the BS, even where it could be made here.
     remote_air: bool = False
 
 
-def _receiver(connection: Connection, remote: bool) -> Callable[[int], Array]:
-    described = connection.call(_AirDescription, f"/air/ms/{connection.id}/model")
-    preload_ms_half(described.scheme)
-    if remote or described.scenario is None:
-        return connection.pilots
-    scenario, plan = Scenario.model_validate(described.scenario), DeltaPlan(tuple(described.delta_sequence))
-    receiver = MsAir(scenario, scenario.mobiles[0], connection.id, range(1)).receiver
-    return lambda slot: receiver.hear(slot, FftPilots(plan.at(slot)))
+def _script(player: Player, ms_id: int | None, joining: Joining, say: Callable[[str], None]) -> Script[None]:
+    ms_id = yield from player.join(ms_id, joining.join_token)
+    say(f"MS {ms_id} joined")
+    air = _AirDescription.model_validate((yield from player.describe_air()))
+    preload_ms_half(air.scheme)
+    yield from player.play(MobileStation(ms_half), None if joining.remote_air else air.receiver(ms_id))
+    say(f"MS {ms_id} finished")
 
 
-def play_ms(joining: Joining, ms_id: int | None, say: Callable[[str], None]) -> None:
-    with closing(Connection(joining.url, joining.wait_s)) as connection:
-        say(f"MS {connection.join(ms_id, joining.join_token)} joined")
-        try:
-            connection.play(MobileStation(ms_half), _receiver(connection, joining.remote_air))
-        except DecodeError as error:
-            raise RunError(f"MS {connection.id} cannot read what the BS sent: {error}") from None
-        say(f"MS {connection.id} finished")
-
-
-def play_ms_group(joining: Joining, first_id: int | None, count: int, say: Callable[[str], None]) -> None:
-    """Each on a thread of its own. One that fails does not stop the others; its error is raised at the end."""
-    outcomes: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
-
-    def play(ms_id: int | None) -> None:
-        try:
-            play_ms(joining, ms_id, say)
-        except Exception as error:
-            outcomes.put(error)
-        else:
-            outcomes.put(None)
-
-    for i in range(count):
-        threading.Thread(target=play, args=(None if first_id is None else first_id + i,), daemon=True).start()
-    errors = [error for _ in range(count) if (error := outcomes.get()) is not None]
-    if errors:
-        raise errors[0]
+def play_mobiles(joining: Joining, ids: list[int | None], say: Callable[[str], None]) -> Iterator[Exception]:
+    """Play an MS for each id; None takes any. Gives the error of each one that fails, while the others go on."""
+    if joining.transport == "http" and (advice := make_room(len(ids))):
+        raise RunError(advice)
+    carrier: Carrier = (StreamCarrier if joining.transport == "stream" else HttpCarrier)(joining.address)
+    with closing(carrier):
+        client = Client(carrier, joining.address.url, joining.patience)
+        yield from drive(client, [_script(Player(client, tag), ms_id, joining, say) for tag, ms_id in enumerate(ids)])

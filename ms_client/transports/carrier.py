@@ -1,0 +1,112 @@
+"""What HTTP and the stream have in common: the BS's address, a socket to it, and the interface that both offer."""
+
+import socket
+import ssl
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from typing import Protocol
+from urllib.parse import quote, urlsplit
+
+from pydantic import ValidationError
+
+from shared.errors import InputError, RunError
+from shared.wire.calls import Call, Reply
+from shared.wire.messages import Problem
+
+#: What a proxy answers while the BS behind it is down.
+_GATEWAY_ERRORS = (502, 503, 504)
+_READ_BYTES = 1 << 16
+
+
+class Carrier(Protocol):
+    """Takes calls to the BS and brings replies. An OSError means that trying again, after `close`, may help."""
+
+    def send(self, calls: list[Call], timeout_s: float) -> None:
+        """Connects first, if need be."""
+
+    def receive(self, timeout_s: float) -> list[Reply]:
+        """The replies that have come. It may give none before the time is up."""
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Address:
+    """Where the BS is. Proxy variables are never read: they must not capture a cell's traffic."""
+
+    url: str
+    secure: bool
+    host: str
+    port: int
+    #: The path under which a reverse proxy serves the BS, with no slash at its end.
+    prefix: str
+
+    @classmethod
+    def parse(cls, url: str) -> "Address":
+        try:
+            parts = urlsplit(url.strip() if "://" in url else f"http://{url.strip()}")
+            host, port = (parts.hostname or "").encode("idna").decode(), parts.port
+        except ValueError as error:
+            raise InputError(f"--bs is {url!r}: {error}") from None
+        if parts.scheme not in ("http", "https", "ws", "wss") or not host:
+            raise InputError(f"--bs is {url!r}; allowed: a URL such as http://127.0.0.1:8000")
+        secure = parts.scheme in ("https", "wss")
+        prefix = quote(parts.path.rstrip("/"), safe="/%:@")
+        return cls(parts.geturl(), secure, host, (443 if secure else 80) if port is None else port, prefix)
+
+    @property
+    def authority(self) -> str:
+        """As in the Host header."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return host if self.port == (443 if self.secure else 80) else f"{host}:{self.port}"
+
+    def stranger(self, what: str) -> RunError:
+        return RunError(f"{self.url} is not a pathalign BS: it answered {what}")
+
+    def refusal(self, status: int, body: bytes) -> Problem:
+        """What an HTTP status other than success says."""
+        if status in _GATEWAY_ERRORS:
+            raise ConnectionError(f"a proxy answered {status}")
+        try:
+            return Problem.model_validate_json(body)
+        except ValidationError:
+            raise self.stranger(str(status)) from None
+
+
+_tls = cache(ssl.create_default_context)
+
+
+class Socket:
+    """A connection on which reading never waits, so that one thread can serve many."""
+
+    def __init__(self, address: Address, timeout_s: float) -> None:
+        self._socket = socket.create_connection((address.host, address.port), timeout_s)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if address.secure:
+            self._socket = _tls().wrap_socket(self._socket, server_hostname=address.host)
+        self._socket.setblocking(False)
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def write(self, data: bytes, timeout_s: float) -> None:
+        with suppress(BlockingIOError, ssl.SSLWantWriteError):
+            data = data[self._socket.send(data) :]
+        if data:
+            self._socket.settimeout(timeout_s)
+            self._socket.sendall(data)
+            self._socket.setblocking(False)
+
+    def read(self) -> bytes:
+        """What has arrived, which may be nothing."""
+        try:
+            data = self._socket.recv(_READ_BYTES)
+        except (BlockingIOError, ssl.SSLWantReadError):
+            return b""
+        if not data:
+            raise ConnectionResetError("the connection was closed")
+        return data
+
+    def close(self) -> None:
+        self._socket.close()
