@@ -22,7 +22,7 @@ from pathalign.play.world import World
 from pathalign.progress import Progress
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import require_empty
-from pathalign.store.run_folder import JOURNAL, can_resume, write_scenario
+from pathalign.store.run_folder import JOURNAL, resumed, write_scenario
 from shared.aligning import DeltaPlan
 from shared.errors import InputError
 
@@ -49,8 +49,8 @@ def open_session(
 ) -> tuple[World, Session, Journal | None]:
     """A session that journals to `folder`. With `resume` it first goes through the journal already there."""
     journal = start = None
-    if folder is not None and resume and can_resume(folder, scenario):
-        journal = stack.enter_context(closing(Journal(folder / JOURNAL)))
+    if folder is not None and resume and (stored := resumed(folder, scenario)) is not None:
+        scenario, journal = stored, stack.enter_context(closing(Journal(folder / JOURNAL)))
         start = next((event for event in read_journal(folder / JOURNAL) if isinstance(event, Start)), None)
     elif folder is not None:
         require_empty(folder)
