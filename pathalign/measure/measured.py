@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pathalign.measure.rates import RATE_NAMES
-from pathalign.measure.tally import Tally, decibels
+from pathalign.measure.tally import Tally, decibels, mean_of
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 
@@ -19,14 +19,16 @@ class Measured:
 
     def series(self) -> dict[str, Array]:
         """The figures of each slot, as `Result.series` documents them."""
-        tally, runs = self.tally, self.scenario.runs
+        tally = self.tally
         measured, predicted = tally.nmse_db(slice(None), axis=1)
-        rates = np.where(tally.active.any(axis=1, keepdims=True), tally.rates / runs, np.nan)
+        rates = mean_of(tally.rates, tally.served[:, None])
+        after_warmup = np.arange(self.scenario.slots) >= tally.warmup
         return {
             "delta": np.resize(tally.delta_sequence, self.scenario.slots),
             "nmse_db": decibels(tally.error, tally.power),
             "predicted_nmse_db": decibels(tally.predicted, tally.predictions),
-            "sgcs": np.where(tally.active, tally.sgcs / runs, np.nan),
+            "sgcs": mean_of(tally.sgcs, tally.scored),
+            "sgcs_subband": mean_of(tally.sgcs_subband, tally.scored * after_warmup[:, None]),
             "cell_nmse_db": measured,
             "cell_predicted_nmse_db": predicted,
             **{f"se_{name}": rates[:, i] for i, name in enumerate(RATE_NAMES)},

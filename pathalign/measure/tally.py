@@ -1,11 +1,12 @@
 """Everything measured in a run: sums over the runs for each slot, and sums over the scored slots for each run."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bs_server.core.ledger import CELL_COSTS, MS_COSTS, SlotRecord
 from pathalign.measure.rates import RATE_NAMES
+from pathalign.progress import warn
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.schemes.halves import Estimate
@@ -16,8 +17,12 @@ LOSSES = ("ul_lost", "dl_lost", "missed")
 
 def decibels(error: Array | float, power: Array | float) -> Array:
     """NaN where there is nothing to divide."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return 10 * np.log10(np.maximum(np.divide(error, np.where(np.asarray(power) > 0, power, np.nan)), 1e-30))
+    return 10 * np.log10(np.maximum(mean_of(error, power), 1e-30))
+
+
+def mean_of(total: Array | float, count: Array | float) -> Array:
+    """NaN where there is nothing to divide."""
+    return np.asarray(total) / np.where(np.asarray(count) > 0, count, np.nan)
 
 
 def number(value: Any) -> float | None:
@@ -25,13 +30,24 @@ def number(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
+class Scores(NamedTuple):
+    """Of a block of slots: `sgcs` (slots, runs, MSs), and `rates` (slots, runs, data SNRs, len(RATE_NAMES))."""
+
+    sgcs: Array
+    rates: Array
+
+
 class Tally:
+    """Signalling is up to date after every slot. Accuracy may lag by a few slots, until the run's last."""
+
     def __init__(self, scenario: Scenario) -> None:
         slots, mobiles, runs = scenario.slots, len(scenario.mobiles), scenario.runs
         self.warmup = scenario.warmup_slots
         #: By slot and MS. `error` and `power` stay 0 for a scheme with no NMSE.
-        self.error, self.power, self.outside, self.sgcs = np.zeros((4, slots, mobiles))
-        #: The sum of the predicted NMSEs, and how many there were.
+        self.error, self.power, self.outside, self.sgcs, self.sgcs_subband = np.zeros((5, slots, mobiles))
+        #: In how many runs the slot has been scored. A blank one, where the channel is zero, is not.
+        self.scored = np.zeros((slots, mobiles), np.int16)
+        #: The sum of the predicted NMSEs, and how many there were. Each counts once for every MS antenna.
         self.predicted, self.predictions = np.zeros((2, slots, mobiles))
         self.active = np.zeros((slots, mobiles), bool)
         self.costs = np.zeros((slots, mobiles, len(MS_COSTS)), np.int64)
@@ -39,20 +55,37 @@ class Tally:
         #: By slot.
         self.cell_costs = np.zeros((slots, len(CELL_COSTS)), np.int64)
         self.rates = np.zeros((slots, len(RATE_NAMES)))
-        #: By run and MS, and by run.
-        self.run_error, self.run_power, self.run_sgcs = np.zeros((3, runs, mobiles))
-        self.run_rates = np.zeros((runs, len(RATE_NAMES)))
+        #: In how many runs the slot has rates.
+        self.served = np.zeros(slots, np.int16)
+        #: By run and MS.
+        self.run_error, self.run_power, self.run_sgcs, self.run_sgcs_subband = np.zeros((4, runs, mobiles))
+        self.run_blanks = np.zeros((runs, mobiles), np.int64)
+        #: By run. The rates are at the MSs' own SNRs, and then at each of `score.data_snrs_db`.
+        self.run_rates = np.zeros((runs, 1 + len(scenario.score.data_snrs_db or ()), len(RATE_NAMES)))
+        self.run_rates_subband = np.zeros((runs, len(RATE_NAMES)))
+        self.run_served = np.zeros(runs, np.int64)
         self.digests: list[str] = []
+        #: Warnings of the whole run.
+        self.notices: dict[str, None] = {}
         #: By MS.
         self.setups = np.zeros(mobiles, np.int64)
         self.refreshes = np.zeros(mobiles, np.int64)
         self.warnings: list[dict[str, None]] = [{} for _ in range(mobiles)]
         #: Whether it hears the pilots between its reports too.
         self.listens = [False] * mobiles
+        #: They show what kind of estimate each MS has.
+        self.last_estimates: dict[int, Estimate] = {}
         #: Of run 0.
         self.details: list[dict[str, Any]] = []
         self.statistics: list[Statistics] = []
         self.delta_sequence: tuple[int, ...] = ()
+
+    def warn(self, text: str, ms: int | None = None) -> None:
+        """Add a warning about the run, or one MS, to the summary, and print it on standard error. Each counts once."""
+        known = self.notices if ms is None else self.warnings[ms]
+        if text not in known:
+            known[text] = None
+            warn([text if ms is None else f"MS {ms}: {text}"])
 
     def add_signalling(self, record: SlotRecord, runs: int, costs: Array, cell_costs: Array) -> None:
         slot = record.slot
@@ -65,28 +98,54 @@ class Tally:
             if exchange.ul_lost or exchange.dl_lost or exchange.missed:
                 self.losses[slot, ms_id] += [runs * getattr(exchange, name) for name in LOSSES]
 
+    def add_blanks(self, slot: int, runs: range, ids: list[int]) -> None:
+        """These MSs have no channel at all in this slot."""
+        self.run_blanks[runs.start : runs.stop, ids] += slot >= self.warmup
+
     def add_accuracy(
-        self, slot: int, runs: range, estimates: dict[int, Estimate], errors: Array, sgcs: Array, rates: Array
+        self,
+        slots: range,
+        runs: range,
+        ids: list[int],
+        errors: Array,
+        predicted: Array,
+        antennas: Array,
+        scores: Scores,
     ) -> None:
-        """`errors` is (error, power, outside) by run and MS, `sgcs` by run and MS, and `rates` by run."""
-        ids = list(estimates)
-        errors = errors * [not estimate.direction_only for estimate in estimates.values()]
-        error, power, outside = errors.sum(axis=1)
-        self.error[slot, ids] += error
-        self.power[slot, ids] += power
-        self.outside[slot, ids] += outside
-        self.sgcs[slot, ids] += sgcs.sum(axis=0)
-        self.rates[slot] += rates.sum(axis=0)
-        for ms_id, estimate in estimates.items():
-            if estimate.predicted_nmse is not None:
-                self.predicted[slot, ms_id] += len(runs) * estimate.predicted_nmse
-                self.predictions[slot, ms_id] += len(runs)
-        if slot >= self.warmup:
-            rows = slice(runs.start, runs.stop)
-            self.run_error[rows, ids] += errors[0]
-            self.run_power[rows, ids] += errors[1]
-            self.run_sgcs[rows, ids] += sgcs
-            self.run_rates[rows] += rates
+        """Add a block of slots that lies wholly before or after the end of the warm-up.
+
+        `errors` is (error, power, outside) by slot, run and MS, `predicted` the linear NMSE by slot and MS, or NaN,
+        and `antennas` the number that each MS has.
+        """
+        when, rows = slice(slots.start, slots.stop), slice(runs.start, runs.stop)
+        for total, values in zip(
+            (self.error, self.power, self.outside, self.sgcs), (*errors, scores.sgcs), strict=True
+        ):
+            total[when, ids] += values.sum(axis=1)
+        self.scored[when, ids] += len(runs)
+        self.served[when] += len(runs)
+        self.rates[when] += scores.rates[:, :, 0].sum(axis=1)
+        known = ~np.isnan(predicted)
+        self.predicted[when, ids] += len(runs) * antennas * np.where(known, predicted, 0)
+        self.predictions[when, ids] += len(runs) * antennas * known
+        if slots.start >= self.warmup:
+            self.run_error[rows, ids] += errors[0].sum(axis=0)
+            self.run_power[rows, ids] += errors[1].sum(axis=0)
+            self.run_sgcs[rows, ids] += scores.sgcs.sum(axis=0)
+            self.run_rates[rows] += scores.rates.sum(axis=0)
+            self.run_served[rows] += len(slots)
+
+    def add_subbands(self, slots: range, runs: range, ids: list[int], scores: Scores) -> None:
+        """Add the subband figures of a block after the warm-up."""
+        self.sgcs_subband[slots.start : slots.stop, ids] += scores.sgcs.sum(axis=1)
+        self.run_sgcs_subband[runs.start : runs.stop, ids] += scores.sgcs.sum(axis=0)
+        self.run_rates_subband[runs.start : runs.stop] += scores.rates[:, :, 0].sum(axis=0)
+
+    def recent_sgcs_subband(self, slots: slice) -> Array:
+        """Each MS's mean over those of `slots` that are scored and past the warm-up, or NaN."""
+        start, stop, _ = slots.indices(len(self.scored))
+        when = slice(max(start, self.warmup), stop)
+        return mean_of(self.sgcs_subband[when].sum(axis=0), self.scored[when].sum(axis=0))
 
     def nmse_db(self, slots: slice, ms: int | slice = slice(None), axis: int | None = None) -> tuple[Array, Array]:
         """Measured and predicted NMSE over some slots and MSs: in all, or summed along one axis alone."""

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 import pathalign
+from pathalign.measure.directions import dominant, subband_directions, subband_edges, top_eigenvectors
 from pathalign.measure.rates import sum_rates
-from pathalign.measure.scoring import squared_errors
+from pathalign.measure.responses import Response, squared_errors
+from pathalign.measure.scoring import Scorer
+from pathalign.measure.tally import Tally
 from shared.schemes.halves import Estimate
 from shared.streams import complex_normal
 from tests import dense
@@ -14,51 +17,152 @@ def draw(seed, *shape):
     return complex_normal([np.random.default_rng(seed)], shape)
 
 
-def literal_rate(truth, precoders, noise):
-    gains = np.abs(truth @ (precoders / np.linalg.norm(precoders, axis=0))) ** 2 / len(truth)
-    return sum(np.log2(1 + gains[k, k] / (gains[k].sum() - gains[k, k] + noise[k])) for k in range(len(truth)))
+def response(gains, delays, tones):
+    """(MS antennas, tones, M) from (MS antennas, paths, M)."""
+    return np.exp(-2j * np.pi * np.outer(np.arange(tones), delays) / tones) @ gains
 
 
-@pytest.mark.parametrize(("users", "antennas", "twins"), [(3, 8, False), (3, 8, True), (6, 4, False)])
-def test_rates_are_the_definition(users, antennas, twins):
-    truth, noise = draw(1, users, antennas)[0], np.linspace(0.05, 0.2, users)
-    estimate = truth + 0.3 * draw(2, users, antennas)[0]
+def precoder(channels):
+    rows = channels.reshape(-1, channels.shape[-1])
+    return np.linalg.eigh(dense.H(rows) @ rows)[1][:, -1]
+
+
+def literal_rates(truth, directions, noise):
+    """MF's and ZF's, for (K, MS antennas, M): each MS forms its MMSE combiner, and the SINR is measured behind it."""
+    unit, rates = directions / np.linalg.norm(directions, axis=1, keepdims=True), []
+    for w in (dense.H(unit), np.linalg.pinv(unit, 1e-8)):
+        rates.append(0)
+        for k, g in enumerate(truth @ (w / np.linalg.norm(w, axis=0)) / np.sqrt(len(truth))):
+            combiner = np.linalg.solve(g @ dense.H(g) + noise[k] * np.eye(len(g)), g[:, k])
+            powers = np.abs(combiner.conj() @ g) ** 2
+            rates[-1] += np.log2(1 + powers[k] / (powers.sum() - powers[k] + noise[k] * np.linalg.norm(combiner) ** 2))
+    return rates
+
+
+@pytest.mark.parametrize("ms_antennas", [1, 2])
+@pytest.mark.parametrize(("users", "antennas", "twins"), [(3, 8, False), (3, 8, True), (6, 4, False), (6, 4, True)])
+def test_rates_are_the_definition(users, antennas, twins, ms_antennas):
+    truth, noise = draw(1, 2, users, ms_antennas, antennas), np.linspace(0.05, 0.2, users) * [[1], [10]]
+    known = truth[:, 0, :, 0] + 0.3 * draw(2, users, antennas)
     if twins:
-        estimate[1] = 2 * estimate[0]
-    expected = []
-    for known in (estimate, truth):
-        unit = known / np.linalg.norm(known, axis=1, keepdims=True)
-        expected += [literal_rate(truth, w, noise) for w in (dense.H(unit), np.linalg.pinv(unit, 1e-8))]
-    rates, sgcs = sum_rates(truth, estimate, noise)
-    np.testing.assert_allclose(rates, expected, rtol=1e-4)
-    cosines = np.abs(np.vecdot(truth, estimate)) / np.linalg.norm(truth, axis=1) / np.linalg.norm(estimate, axis=1)
-    np.testing.assert_allclose(sgcs, cosines**2)
+        known[0, 1] = 2 * known[0, 0]
+    expected = [[literal_rates(on_tone, known[0], each) for each in noise] for on_tone in truth[0]]
+    np.testing.assert_allclose(sum_rates(truth, known, noise)[0], expected, rtol=1e-4)
 
 
-def test_an_ms_with_no_estimate_is_sent_nothing():
-    truth = draw(1, 2, 4)[0]
-    rates, sgcs = sum_rates(truth, truth * [[1], [0]], np.full(2, 0.1))
-    assert rates[:2] == pytest.approx([np.log2(1 + np.linalg.norm(truth[0]) ** 2 / 0.2)] * 2)
-    assert sgcs == pytest.approx([1, 0])
+@pytest.mark.parametrize("users", [2, 5])
+def test_an_ms_with_no_estimate_is_sent_nothing(users):
+    truth = draw(1, 1, users, 1, 4)
+    rates = sum_rates(truth, truth[:, 0, :, 0] * np.eye(users, 1), np.full((1, users), 0.1))
+    assert rates.ravel() == pytest.approx([np.log2(1 + np.linalg.norm(truth[0, 0, 0]) ** 2 / (0.1 * users))] * 2)
 
 
-@pytest.mark.parametrize("parts", [{"taps": (2, 5)}, {"edges": (0, 12, 32)}])
+@pytest.mark.parametrize("parts", [{"taps": (2, 5)}, {"taps": (2, 2)}, {"edges": (0, 12, 32)}])
 def test_errors_are_sums_over_all_tones(parts):
-    def response(gains, delays):
-        return np.exp(-2j * np.pi * np.outer(np.arange(32), delays) / 32) @ gains[0]
-
-    gains, delays, estimate = draw(1, 3, 4), (2.0, 4.6, 9.1), Estimate(draw(2, 2, 4), **parts)
-    believed = response(estimate.gains, (2, 5)) if estimate.taps else np.repeat(estimate.gains[0], (12, 20), axis=0)
-    error, power, outside = squared_errors(gains, delays, estimate, 32)
-    assert error == pytest.approx(np.linalg.norm(response(gains, delays) - believed) ** 2 / 32)
-    assert power == pytest.approx(np.linalg.norm(response(gains, delays)) ** 2 / 32)
+    gains, delays, estimate = draw(1, 2, 3, 4), (2.0, 4.6, 9.1), Estimate(draw(2, 2, 2, 4), **parts)
+    believed = response(estimate.gains, estimate.taps, 32) if estimate.taps else estimate.gains.repeat((12, 20), axis=2)
+    error, power, outside = squared_errors(
+        Response.of_paths([gains], delays, 32), Response.of_estimates([estimate], 32)
+    )
+    assert error.item() == pytest.approx(np.linalg.norm(response(gains, delays, 32) - believed) ** 2 / 32)
+    assert power.item() == pytest.approx(np.linalg.norm(response(gains, delays, 32)) ** 2 / 32)
     assert 0 < outside < min(error, power)
 
 
-def test_the_scored_tones_stand_for_all_of_them():
-    few, every = (pathalign.run(None, {"score.tones": n, "population.count": 4}).summary for n in (8, 1024))
+@pytest.mark.parametrize("second", [0, 0.5, 0.99, 0.999])
+@pytest.mark.parametrize("scale", [1e-60, 1e60])
+def test_squaring_finds_the_top_eigenvector_however_close_the_next_is(second, scale):
+    bases = np.linalg.qr(draw(3, 20, 6, 6)[0])[0]
+    found = top_eigenvectors(scale * (bases * [1, second, *[second / 2] * 4]) @ bases.conj().mT)
+    np.testing.assert_allclose(np.abs(np.vecdot(found, bases[..., 0])), np.linalg.norm(found, axis=1), rtol=1e-5)
+    assert not dominant(np.zeros((2, 3, 4), complex)).any()
+
+
+@pytest.mark.parametrize(("ms_antennas", "paths", "antennas"), [(1, 3, 8), (1, 9, 8), (2, 3, 8), (4, 9, 4)])
+def test_a_subbands_direction_is_the_eigenvector_of_all_its_tones_and_ms_antennas(ms_antennas, paths, antennas):
+    gains, delays, edges = draw(4, ms_antennas, paths, antennas), tuple(1.7 * np.arange(paths)), (0, 48, 96, 110)
+    found = subband_directions([Response.of_paths([gains], delays, 110)], edges, np.array([[2, 0, 1]]))[0, 0, :, 0]
+    on_tones = np.split(response(gains[0], delays, 110), edges[1:-1], axis=1)
+    assert [abs(v @ precoder(on_tones[s])) for v, s in zip(found, (2, 0, 1), strict=True)] == pytest.approx([1] * 3)
+
+
+@pytest.mark.parametrize(
+    ("tones", "prbs", "edges"),
+    [(128, None, (0, 128)), (310, None, (*range(0, 300, 48), 310)), (310, 20, (0, 240, 310)), (128, 99, (0, 128))],
+)
+def test_subbands_are_the_standards_smallest_or_the_whole_band(tones, prbs, edges):
+    assert subband_edges(small(cell__tones=tones, **{"score__subband_prbs": prbs} if prbs else {})) == edges
+
+
+class Still:
+    """A channel that never changes, and is zero in some slots."""
+
+    def __init__(self, gains, delays, blank=()):
+        self._gains, self.delays, self._blank = gains, delays, blank
+
+    def gains(self, slot):
+        return self._gains * (slot not in self._blank)
+
+
+def scored(scenario, channels, estimates, monkeypatch):
+    monkeypatch.setattr("pathalign.measure.scoring.costs", lambda *_: ())
+    tally = Tally(scenario)
+    scorer = Scorer(scenario, range(1), channels, tally)
+    tally.add_signalling = scorer.digest.add = lambda *_: None
+    for slot in range(scenario.slots):
+        scorer.observe(type("Record", (), {"slot": slot}), dict(enumerate(estimates)))
+    return tally
+
+
+@pytest.mark.parametrize("ms_antennas", [(1, 1), (2, 1)])
+def test_the_figures_of_tones_and_subbands_are_the_definition(ms_antennas, monkeypatch):
+    scenario = small(slots=2, warmup=1, cell__tones=130, cell__deltas=[5], score={"tones": 130, "subband_prbs": 4})
+    delays, edges, own_edges = (1.0, 3.4, 6.1), (0, 48, 96, 130), (0, 12, 48, 130)
+    gains = [draw(k, count, 3, 16) for k, count in enumerate(ms_antennas)]
+    directions = draw(9, 3, 16) + gains[1][:, 0]
+    estimates = [Estimate(gains[0], taps=(1, 3, 6)), Estimate(directions, edges=own_edges, direction_only=True)]
+    tally = scored(scenario, [Still(each, delays) for each in gains], estimates, monkeypatch)
+
+    truth = np.zeros((2, max(ms_antennas), 130, 16), complex)
+    for k, each in enumerate(gains):
+        truth[k, : ms_antennas[k]] = response(each[0], delays, 130)
+    held = (directions / np.linalg.norm(directions, axis=2, keepdims=True)).repeat(np.diff(own_edges), axis=1)
+    believed = [response(gains[0][0], (1, 3, 6), 130), held]
+    for cuts, sgcs, rates in (
+        (range(131), tally.run_sgcs, tally.run_rates[:, 0]),
+        (edges, tally.run_sgcs_subband, tally.run_rates_subband),
+    ):
+        bands = [range(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False)]  # noqa: RUF007
+        w, u = (np.array([[precoder(h[:, band]) for h in both] for band in bands]) for both in (believed, truth))
+        np.testing.assert_allclose(sgcs[0], np.mean(np.abs(np.vecdot(w, u)) ** 2, axis=0), rtol=1e-4)
+        expected = [
+            [rate for known in (w, u) for rate in literal_rates(truth[:, :, k], known[s].conj(), [0.1, 10**-1.5])]
+            for s, band in enumerate(bands)
+            for k in band
+        ]
+        np.testing.assert_allclose(rates[0], np.mean(expected, axis=0), rtol=1e-4)
+
+
+def test_a_blank_slot_is_left_out_and_counted_but_not_in_format_1(monkeypatch):
+    scenario, gains = small(slots=12, warmup=2, population__count=1), draw(1, 2, 16)
+    channels, estimates = [Still(gains, (1, 4), blank=(1, 5, 6))], [Estimate(0.9 * gains, taps=(1, 4))]
+    tally = scored(scenario, channels, estimates, monkeypatch)
+    assert (tally.run_blanks.item(), tally.run_served.item(), tally.run_sgcs.item()) == (2, 8, pytest.approx(8))
+    assert tally.nmse_db(slice(2, None))[0] == pytest.approx(-20)
+    old = scored(scenario.changed(format=1), channels, estimates, monkeypatch)
+    assert (old.run_blanks.item(), old.run_served.item()) == (0, 10) and old.nmse_db(slice(2, None))[0] > -10
+
+
+def test_the_scored_tones_and_subbands_stand_for_all_of_them():
+    few, every = (
+        pathalign.run(None, {"population.count": 4, "feedback.scheme": "dumb-schedule", "score": score}).summary
+        for score in ({}, {"tones": 48, "subbands": 11})
+    )
+    assert (few["subbands"], every["subbands"]["scored"]) == ({"prbs": 8, "count": 11, "scored": 2}, 11)
     assert few["sum_se"] == pytest.approx(every["sum_se"], abs=0.15)
-    assert few["sgcs"] == pytest.approx(every["sgcs"], abs=0.003) and few["nmse_db"] == every["nmse_db"]
+    assert few["sum_se_subband"] == pytest.approx(every["sum_se_subband"], abs=0.3)
+    assert few["sgcs"] == pytest.approx(every["sgcs"], abs=0.003) and few["nmse_db"] == pytest.approx(every["nmse_db"])
+    assert few["sgcs_subband"] == pytest.approx(every["sgcs_subband"], abs=0.015)
 
 
 def test_intervals_cover_the_true_nmse_about_95_times_in_100():

@@ -1,0 +1,108 @@
+"""The warnings of a summary: why a figure needs care, and what would help."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from pathalign.measure.directions import subband_edges
+from pathalign.measure.overhead import Overhead
+from pathalign.measure.tally import Tally
+from pathalign.scenario.schema import Scenario
+from pathalign.scenario.warnings import scenario_warnings
+from shared.pilots import FftPilots
+
+#: More power than this outside what an estimate can hold gets a warning. It limits the NMSE to -13 dB.
+MOST_OUTSIDE = 0.05
+#: After this many slots a filter on the paper's channel has all but settled.
+_SETTLING_SLOTS = 50
+
+
+def ms_warnings(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> list[str]:
+    """For the MS whose figures are `entry`. A format 1 folder keeps the warnings that it was stored with."""
+    found = [*tally.warnings[entry["id"]], *_of_the_prediction(scenario, tally, entry)]
+    return found if scenario.format == 1 else [*found, *_of_the_scoring(scenario, tally, entry)]
+
+
+def run_warnings(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]], shares: Overhead) -> list[str]:
+    """The MSs' warnings, each once with the MSs that it concerns, and then those of the whole run."""
+    whom: dict[str, list[int]] = {}
+    for entry in mobiles:
+        for text in entry["warnings"]:
+            whom.setdefault(text, []).append(entry["id"])
+        if entry["missed"]:
+            whom.setdefault("deadlines were missed, so the result depends on real time", []).append(entry["id"])
+    everyone = len(mobiles) > 1 and len(mobiles)
+    found = [
+        f"{'every MS' if len(ids) == everyone else 'MS ' + ', '.join(map(str, ids))}: {text}"
+        for text, ids in whom.items()
+    ]
+    if scenario.format == 1:
+        return found
+    for direction, share in (("DL", shares.dl_share), ("UL", shares.ul_share)):
+        if share > 1:
+            found.append(
+                f"the signalling does not fit in the band: it needs {100 * share:,.0f} % of the {direction}'s "
+                "resource elements, so the net SE is 0; [radio] says what a slot can carry"
+            )
+    return list(dict.fromkeys([*found, *scenario_warnings(scenario), *tally.notices]))
+
+
+def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> Iterator[str]:
+    ms = scenario.mobiles[entry["id"]]
+    if scenario.statistics_of(ms) == "trained":
+        yield (
+            f"a trace has no uplink, so its statistics were learnt from its first {scenario.train_slots_of(ms)} "
+            "steps, which come before slot 0 and are not scored"
+        )
+    if scenario.learns(ms):
+        if scenario.format == 1 or entry["predicted_nmse_db"] is not None:
+            yield "the statistics are learnt, so a predicted NMSE is only as good as they are"
+    elif ms.drift_deg_per_s and scenario.statistics_of(ms) == "known":
+        yield "the paths drift, but known statistics stay as they were in slot 0"
+    period, sequence = scenario.feedback_of(ms).period_slots, tally.delta_sequence
+    met = {sequence[(ms.join_slot + period * i) % len(sequence)] for i in range(len(sequence))}
+    if scenario.scheme_of(ms).pilots is FftPilots and not tally.listens[entry["id"]] and met != set(sequence):
+        yield f"with a report every {period} slots, the reports meet only Δ = {sorted(met)}"
+    measured, predicted = entry["nmse_db"], entry["predicted_nmse_db"]
+    # One run of the default length scatters by about 0.5 dB, so few runs need a wider gap to mean anything.
+    limit = max(0.5, 2 / math.sqrt(scenario.runs))
+    if measured is not None and predicted is not None and abs(measured - predicted) > limit:
+        yield f"measured and predicted NMSE differ by more than {limit:.1f} dB"
+
+
+def _of_the_scoring(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> Iterator[str]:
+    k, warmup = entry["id"], tally.warmup
+    slots = scenario.slots_of(scenario.mobiles[k])
+    if slots.stop <= warmup:
+        yield "it leaves before the warm-up ends, so it is not scored; set warmup before its leave_slot"
+    elif slots.start and warmup - slots.start < max(min(warmup // 2, _SETTLING_SLOTS), 1):
+        yield (
+            f"it joins in slot {slots.start} and is scored from slot {max(warmup, slots.start)}, with "
+            f"{'little' if warmup > slots.start else 'no'} warm-up, so its figures and the cell's include its start; "
+            "set warmup well past its join_slot"
+        )
+    if entry["blank_slots"]:
+        yield "slots in which its channel is zero are left out of the figures, and counted in blank_slots"
+    if (entry["outside_power"] or 0) > MOST_OUTSIDE:
+        yield _of_outside_power(scenario, tally, entry)
+    estimate, scored = tally.last_estimates.get(k), set(subband_edges(scenario))
+    own = set(estimate.edges or ()) if estimate and estimate.direction_only else set()
+    if own and own != scored:
+        yield (
+            "its precoders are for wider subbands than the subband figures take, so other schemes get finer ones"
+            if own < scored
+            else "its precoders change inside a subband of the subband figures, which hold it to one direction there"
+        ) + "; score.subband_prbs sets that subband for every scheme"
+
+
+def _of_outside_power(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> str:
+    large = f"outside_power is above {100 * MOST_OUTSIDE:.0f} %, which limits the NMSE whatever the bits"
+    if tally.last_estimates[entry["id"]].taps is None:
+        return f"{large}: the estimate is flat over blocks of tones, and the channel is not"
+    ms = scenario.mobiles[entry["id"]]
+    if not scenario.learns(ms):
+        return f"{large}: the estimate's taps miss that much of the channel"
+    if len(entry["details"]["taps"]) >= (ms.max_taps or scenario.cell.max_taps):
+        key = "its own max_taps" if ms.max_taps else "cell.max_taps"
+        return f"{large}: the tracked taps miss that much of the channel; raise {key}"
+    return f"{large}: the learner found fewer taps than cell.max_taps allows; raise cell.train_slots or sounding.snr_db"
