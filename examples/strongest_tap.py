@@ -1,6 +1,8 @@
 """A feedback scheme from outside the project: the MS sends the samples of its strongest tap, with no filter.
 
-To install it, give your package the entry point
+    pathalign run --plugin examples/strongest_tap.py --set feedback.scheme=strongest-tap
+
+Or install it, by giving your package the entry point
 
     [project.entry-points."pathalign.schemes"]
     strongest-tap = "strongest_tap:scheme"
@@ -8,6 +10,7 @@ To install it, give your package the entry point
 
 import numpy as np
 
+import pathalign
 from pathalign import plugin
 
 
@@ -46,4 +49,5 @@ class Ms(plugin.MsHalf):
         return plugin.quantise(np.roll(samples, -alignment.shifts[0], axis=1), 32, 1.0)
 
 
-scheme = plugin.Scheme(Bs, Ms, batched=True)
+scheme = plugin.Scheme(Bs, Ms, batched=True, keys=(), description="The MS sends the samples of its strongest tap")
+pathalign.register("strongest-tap", scheme)

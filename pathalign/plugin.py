@@ -1,9 +1,11 @@
-"""The public names for writing a feedback scheme. See docs/schemes.md."""
+"""The public names for writing a feedback scheme or a policy. See docs/plugins.md."""
 
+from bs_server.policies.interface import MsView, Policy, PolicyContext, Resources
+from pathalign.adapter import codec
 from shared.aligning import Alignment, DeltaPlan, read_taps, write_taps
 from shared.errors import DecodeError, InputError, OutOfStep
-from shared.pilots import aggregate_channel
-from shared.quantisers.scalar import dequantise, quantise
+from shared.pilots import BeamPilots, BlockPilots, FftPilots, Pilots, PortPilots, aggregate_channel
+from shared.quantisers.scalar import dequantise, quantise, unit_step
 from shared.schemes.halves import BsContext, BsHalf, Estimate, MsContext, MsHalf
 from shared.schemes.ladder import LadderContext, Rung
 from shared.schemes.scheme import Look, Scheme
@@ -12,28 +14,39 @@ from shared.wire.bits import BitReader, Bits, BitWriter, pack_uints, unpack_uint
 
 __all__ = [
     "Alignment",
+    "BeamPilots",
     "BitReader",
     "BitWriter",
     "Bits",
+    "BlockPilots",
     "BsContext",
     "BsHalf",
     "DecodeError",
     "DeltaPlan",
     "Estimate",
     "Feedback",
+    "FftPilots",
     "InputError",
     "LadderContext",
     "Look",
     "MsContext",
     "MsHalf",
+    "MsView",
     "OutOfStep",
+    "Pilots",
+    "Policy",
+    "PolicyContext",
+    "PortPilots",
+    "Resources",
     "Rung",
     "Scheme",
     "aggregate_channel",
+    "codec",
     "dequantise",
     "pack_uints",
     "quantise",
     "read_taps",
+    "unit_step",
     "unpack_uints",
     "write_taps",
 ]

@@ -74,9 +74,11 @@ def is_built_in(kind: str, name: str) -> bool:
 
 def users_own(kind: str, name: str) -> tuple[Any, str]:
     """A user's scheme or policy as they made it, and the package that it was installed from, if any."""
+    point = _installed(kind).get(name)
+    package = point.module.partition(".")[0] if point else ""
     if name in REGISTERED and _kind_of(REGISTERED[name].value) == kind:
-        return REGISTERED[name].value, ""
-    if (point := _installed(kind).get(name)) is None:
+        return REGISTERED[name].value, package
+    if point is None:
         raise InputError(f"{kind} is {name!r}; allowed: {', '.join(_names(kind))}; {_HOW}")
     try:
         value = point.load()
@@ -86,7 +88,7 @@ def users_own(kind: str, name: str) -> tuple[Any, str]:
         raise InputError(f"{kind} {name!r} names {point.value}, which is not a {kind.capitalize()}")
     if kind == "scheme":
         _refuse_twin(name)
-    return value, point.module.partition(".")[0]
+    return value, package
 
 
 def _kind_of(value: object) -> str | None:
