@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 from pathalign.play.memory import run_in_memory
 from pathalign.play.replay import rebuild
 from pathalign.play.result import Result
-from pathalign.progress import shown
+from pathalign.progress import shown, warn
 from pathalign.scenario.loading import Source, load_scenario
+from pathalign.scenario.warnings import scenario_warnings
 from pathalign.store.files import Destination
 from shared.errors import InputError
 
@@ -19,27 +20,31 @@ def run(
     scenario: Source = None,
     overrides: Mapping[str, Any] | None = None,
     *,
-    transport: Literal["memory", "http"] = "memory",
+    transport: Literal["memory", "http", "stream"] = "memory",
     out: Destination | None = None,
     progress: bool = False,
 ) -> Result:
-    """Play a scenario: in this process, or over HTTP with this process as the BS and one more for each MS.
+    """Play a scenario: in this process, or over HTTP or the stream, with this process as the BS and more for the MSs.
 
     `scenario` and `overrides` are as for `load_scenario`. With `out`, the run is also written to that folder,
     which must be new or empty. Raises InputError for bad input, and RunError if the run fails.
     """
     loaded, folder = load_scenario(scenario, overrides), None if out is None else Path(out)
+    warn(scenario_warnings(loaded))
     with shown(progress) as display:
         if transport == "memory":
             return run_in_memory(loaded, folder, display)
-        if transport != "http":
-            raise InputError(f"transport is {transport!r}; allowed: memory, http")
-        from pathalign.play.network.launcher import run_over_http
+        if transport not in ("http", "stream"):
+            raise InputError(f"transport is {transport!r}; allowed: memory, http, stream")
+        from pathalign.play.network.launcher import run_over_network
 
-        return run_over_http(loaded, folder, display)
+        return run_over_network(loaded, folder, display, transport=transport)
 
 
 def replay(folder: Destination, *, progress: bool = False) -> Result:
-    """Rebuild the BS's estimates and the summary of a run from its logged bits. The folder is not changed."""
+    """Rebuild the BS's estimates and the summary of a run from its logged bits. The folder is not changed.
+
+    Raises InputError if that does not give the folder's stored digest and figures, and says which differ.
+    """
     with shown(progress) as display, threadpool_limits(1):
         return rebuild(Path(folder), display)

@@ -1,6 +1,5 @@
 """Rebuilds a run from its journal: the BS is fed the logged bits, and no MS takes part."""
 
-import json
 from pathlib import Path
 
 from bs_server.journal import End, Slot, Start, read_journal, replay_slot
@@ -8,14 +7,33 @@ from pathalign.measure.tally import Tally
 from pathalign.play.ending import conclude
 from pathalign.play.result import Result
 from pathalign.play.world import World
-from pathalign.progress import Progress
+from pathalign.progress import Progress, warn
+from pathalign.scenario.pins import changes, current_pins
+from pathalign.scenario.schema import Scenario
 from pathalign.store.run_folder import JOURNAL, SUMMARY, read_scenario
+from pathalign.store.stored_summary import hold_to_stored
 from shared.aligning import DeltaPlan
-from shared.errors import InputError
+from shared.errors import InputError, PluginError
 
 
 def rebuild(folder: Path, progress: Progress) -> Result:
+    """The folder's run. Raises InputError unless it gives the stored digest and figures."""
     scenario = read_scenario(folder)
+    changed = [f"since the run, {each}" for each in changes(scenario.plugins, current_pins(scenario, lenient=True))]
+    try:
+        result = _replayed(scenario, folder, progress)
+        warnings = hold_to_stored(folder / SUMMARY, result.summary)
+    except (InputError, PluginError) as error:
+        if not changed:
+            raise
+        raise InputError(f"{'; '.join(changed)}. Now {error}") from error
+    warnings += [f"{each}; the folder's own bits and weights were replayed" for each in changed]
+    warn(warnings)
+    result.summary["warnings"] += warnings
+    return result
+
+
+def _replayed(scenario: Scenario, folder: Path, progress: Progress) -> Result:
     tally, end, done = Tally(scenario), None, 0
     world: World | None = None
     progress.start("Replaying", scenario.slots * scenario.runs)
@@ -39,16 +57,4 @@ def rebuild(folder: Path, progress: Progress) -> Result:
             f"slot {world.station.slot} of run {done}" if world else f"the end of run {min(done, scenario.runs - 1)}"
         )
         raise InputError(f"{folder} holds an unfinished run: its journal stops before {where}")
-    result = conclude(scenario, tally, end, folder, journal=None)
-    _compare_digest(folder / SUMMARY, result.digest)
-    return result
-
-
-def _compare_digest(path: Path, digest: str) -> None:
-    try:
-        stored = json.loads(path.read_bytes())["digest"]
-    except (OSError, ValueError, KeyError, TypeError):
-        # The summary is what a replay makes, so it can do without one.
-        return
-    if stored != digest:
-        raise InputError(f"the logged bits have digest {digest}, but {path} says {stored}: one has been changed")
+    return conclude(scenario, tally, end, folder, journal=None)

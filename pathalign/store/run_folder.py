@@ -90,10 +90,6 @@ def resumed(folder: Path, scenario: Scenario) -> Scenario | None:
     return stored
 
 
-def can_resume(folder: Path, scenario: Scenario) -> bool:
-    return resumed(folder, scenario) is not None
-
-
 def differences(stored: dict[str, Any], scenario: Scenario) -> list[str]:
     """How a scenario differs from what `portable` gave for another, in this release or an earlier one."""
     old, new = (_spelt_out(each) for each in (stored, portable(scenario)[0]))
