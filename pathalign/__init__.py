@@ -5,6 +5,8 @@ set the BLAS threads before NumPy starts, and an MS process does not import the 
 """
 
 from importlib import import_module
+from importlib.util import find_spec
+from os.path import dirname, realpath
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -46,7 +48,23 @@ _HOMES = {
 }
 
 
+def _refuse_shadows() -> None:
+    """The packages that come with this one have plain names, which a user's own file may hide."""
+    for name in ("shared", "bs_server", "ms_client"):
+        found = find_spec(name)
+        if found and found.origin and dirname(dirname(realpath(found.origin))) != dirname(dirname(realpath(__file__))):
+            raise ImportError(
+                f"{found.origin} shadows the package `{name}`, which is part of pathalign. "
+                "Rename it, and restart Python if it has been imported."
+            )
+
+
+_refuse_shadows()
+
+
 def __getattr__(name: str) -> Any:
+    if name in ("plugin", "nr"):
+        return import_module(f"pathalign.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("pathalign")
     for module, names in _HOMES.items():
