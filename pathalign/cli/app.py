@@ -22,10 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (play.run, play.bs, play.ms, play.replay, reference.deltas, reference.example):
+for command in (play.run, play.bs, play.ms, play.replay, *studies.COMMANDS, *reference.COMMANDS):
     app.command()(command)
-for study in studies.COMMANDS:
-    app.command()(study)
 
 
 def _show_version(asked: bool) -> None:

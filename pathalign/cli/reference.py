@@ -1,5 +1,6 @@
-"""`deltas` and `example`: commands that run nothing."""
+"""`deltas`, `example`, `schemes` and `keys`: commands that run nothing."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -15,6 +16,7 @@ def deltas(
     ms: Annotated[int | None, typer.Option(min=0, help="Left out: every MS.")] = None,
     every: Annotated[bool, typer.Option("--all", help="Every allowed Δ, not only the cell's.")] = False,
     as_json: options.Json = False,
+    plugins: options.Plugins = None,
 ) -> None:
     """Show which taps collide under each pilot shift, and how badly."""
     from pathalign.measure.collisions import collisions
@@ -64,3 +66,45 @@ def example(name: Annotated[str | None, typer.Argument(help="Left out: list them
     from pathalign.scenario.loading import example_names, example_text
 
     print("\n".join(example_names()) if name is None else example_text(name).rstrip())
+
+
+def schemes(as_json: options.Json = False, plugins: options.Plugins = None) -> None:
+    """List the feedback schemes and the uplink's policies, your own included."""
+    from pathalign.pages.tables import Table
+    from pathalign.registry.reference import policy_rows, scheme_rows
+
+    if as_json:
+        print_json({"schemes": scheme_rows(), "policies": policy_rows()})
+        return
+    tables = []
+    for title, rows, note in (
+        ("Schemes (feedback.scheme)", scheme_rows(), "Keys are those of [feedback]. All read period_slots too."),
+        ("Policies (uplink.policy)", policy_rows(), "Keys are those of [uplink]. A policy needs budget_bits."),
+    ):
+        columns = [name for name in ("name", "origin", "description", "keys") if name in rows[0]]
+        cells = [[row[name] if name != "keys" else ", ".join(row[name] or []) for name in columns] for row in rows]
+        tables.append(Table(title, [name.capitalize() for name in columns], cells, note))
+    print_tables(tables)
+
+
+def keys(
+    word: Annotated[str, typer.Argument(help="Only the keys whose name holds this, such as link or snr.")] = "",
+    as_json: options.Json = False,
+) -> None:
+    """List the keys of a scenario, with their meanings, defaults and ranges."""
+    from textwrap import fill
+
+    from pathalign.scenario.reference import all_keys
+
+    found = [key for key in all_keys() if word.lower() in key.name]
+    if not found:
+        raise InputError(f"no key's name holds {word!r}; `pathalign keys` lists them all")
+    if as_json:
+        print_json([{name: text.replace("`", "") for name, text in asdict(key).items()} for key in found])
+        return
+    for key in found:
+        text = f"{key.meaning} Allowed: {key.allowed}.{f' Default: {key.default}.' if key.default else ''}"
+        print(key.name, fill(text.replace("`", ""), 100, initial_indent="    ", subsequent_indent="    "), sep="\n")
+
+
+COMMANDS = (deltas, example, schemes, keys)

@@ -34,8 +34,7 @@ def check(scenario: Scenario) -> None:
         )
     scenario.link.check("link")
     try:
-        if scenario.uplink.policy != "equal":
-            find_policy(scenario.uplink.policy)
+        find_policy(scenario.uplink.policy)
     except InputError as error:
         raise InputError(f"uplink.{error}") from None
     values = 0.0

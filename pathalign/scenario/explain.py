@@ -34,12 +34,17 @@ def explain(error: ValidationError) -> str:
         if found["type"] in ("int_type", "float_type", "bool_type") and isinstance(found["input"], str):
             value = f"the text {value}"
         if found["type"] == "missing":
-            lines.append(f"{key} is missing; allowed: {_describe(_schema_at(list(place)))}")
+            lines.append(f"{key} is missing; allowed: {allowed_values(list(place))}")
         elif found["type"] == "value_error":
             lines.append(f"{key} is {value}; {found['ctx']['error']}")
         else:
-            lines.append(f"{key} is {value}; allowed: {_describe(_schema_at(list(place)))}")
+            lines.append(f"{key} is {value}; allowed: {allowed_values(list(place))}")
     return "\n".join(lines)
+
+
+def allowed_values(place: list[int | str]) -> str:
+    """The type and range of the key at `place`, such as ["ms", 0, "rho"]."""
+    return _describe(_schema_at(place))
 
 
 def _suggestions(name: str, known: list[str], in_an_ms: bool) -> list[str]:
@@ -92,13 +97,18 @@ def _describe(schema: dict[str, Any]) -> str:
     if "description" in schema and schema["type"] != "object":
         return str(schema["description"])
     if "enum" in schema:
-        return ", ".join(schema["enum"])
+        return ", ".join(map(str, schema["enum"]))
     if schema["type"] == "array":
-        least, most = schema.get("minItems", 0), schema["maxItems"]
-        count = least if least == most else f"{least} to {most}"
+        least, most = schema.get("minItems", 0), schema.get("maxItems")
+        count = least if least == most else f"{least} or more" if most is None else f"{least} to {most}"
         return f"a list of {count} values, each {_describe(_plain(schema['items']))}"
     text = _TYPES[schema["type"]]
-    for bound, word in (("minimum", "from"), ("exclusiveMinimum", "above"), ("maximum", "up to")):
+    for bound, word in (
+        ("minimum", "from"),
+        ("exclusiveMinimum", "above"),
+        ("maximum", "up to"),
+        ("exclusiveMaximum", "below"),
+    ):
         if bound in schema:
             text += f" {word} {schema[bound]}".removesuffix(".0")
     return text

@@ -57,9 +57,8 @@ def _unread(scenario: Scenario, ms: Ms, parts: list[str]) -> str | None:
     if key == "budget_bits" and scheme.budgeted and scenario.uplink.budget_bits is not None:
         policy = find_policy(scenario.uplink.policy)
         return None if "resources" in policy.keys else "the grants of uplink.budget_bits set each report's size"
-    if key in CORE_KEYS or scheme.keys is None:
+    if key in CORE_KEYS or (read := scheme.keys_read()) is None:
         return None
-    read = (*scheme.keys, *(f"options.{option}" for option in scheme.options))
     if any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in read):
         return None
     return f"scheme {name} reads {'only ' + ', '.join(read) if read else 'no key of its own'}"

@@ -66,3 +66,7 @@ class Scheme:
     #: Files that both ends hold before a run, by name. They are hashed, checked at both ends and copied into the run
     #: folder. Each half finds their paths as `context.weights`.
     weights: Mapping[str, str | PathLike[str]] = field(default_factory=dict, hash=False)
+
+    def keys_read(self) -> list[str] | None:
+        """`keys`, and those of its `options`."""
+        return None if self.keys is None else [*self.keys, *(f"options.{name}" for name in self.options)]
