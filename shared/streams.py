@@ -20,6 +20,8 @@ class Purpose(IntEnum):
     GEOMETRY = 7
     UL_FADING = 8
     UL_NOISE = 9
+    POLICY = 10
+    ACCESS = 11
 
 
 def stream(seed: int, run: int, ms_id: int, purpose: Purpose) -> np.random.Generator:

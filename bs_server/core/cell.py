@@ -1,5 +1,6 @@
 """The BS core behind an imperfect link. Memory, HTTP and replay all close their slots here."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Protocol
 
@@ -7,7 +8,7 @@ from bs_server.core.ledger import Exchange, SlotRecord
 from bs_server.core.station import BaseStation
 from shared.errors import DecodeError
 from shared.schemes.halves import Estimate
-from shared.wire.signalling import Downlink, Uplink
+from shared.wire.signalling import SILENCE, Downlink, Uplink
 
 
 class Link(Protocol):
@@ -19,6 +20,8 @@ class Link(Protocol):
 
 
 class Cell:
+    """Loses the messages that the link loses and the reports that collide, and records every slot."""
+
     def __init__(self, station: BaseStation, link: Link) -> None:
         self.station, self._link = station, link
         #: Called before a slot changes anything: the journal.
@@ -27,7 +30,7 @@ class Cell:
         self.after_close: list[Callable[[SlotRecord, dict[int, Estimate]], None]] = []
 
     def heard(self, ms_id: int) -> Downlink | None:
-        """What reaches an MS in the open slot."""
+        """What reaches an MS in the open slot. None if nothing was sent to it, or if that was lost."""
         station = self.station
         if ms_id not in station.active or self._link.dl_lost(station.slot, ms_id):
             return None
@@ -35,38 +38,70 @@ class Cell:
 
     def check(self, ms_id: int, uplink: Uplink) -> None:
         """Raise DecodeError unless the MS may send this now."""
-        if uplink.silent:
+        if uplink.silent and uplink.resource is None:
             return
-        if self.heard(ms_id) is None:
+        station = self.station
+        station.allot()
+        mobile = station.active.get(ms_id)
+        if mobile is None or not mobile.addressed or self._link.dl_lost(station.slot, ms_id):
             raise DecodeError("an MS that heard no DL message in a slot must send no bits in it")
-        self.station.active[ms_id].check(uplink)
+        mobile.check(uplink)
 
-    def close(self, sent: Mapping[int, Uplink], missed: Collection[int] = ()) -> None:
-        """End the open slot with checked uplinks. `missed` are the MSs that never answered."""
-        for _ in self.closing(sent, missed):
+    def close(self, sent: Mapping[int, Uplink], missed: Collection[int] = (), *, allot: bool = True) -> None:
+        """End the open slot with checked uplinks. `missed` are the MSs that never answered.
+
+        Without `allot` the next slot's grants are left to be made, so that a replay can give the logged ones.
+        """
+        for _ in self.closing(sent, missed, allot=allot):
             pass
 
-    def closing(self, sent: Mapping[int, Uplink], missed: Collection[int]) -> Iterator[int]:
+    def closing(self, sent: Mapping[int, Uplink], missed: Collection[int], *, allot: bool = True) -> Iterator[int]:
         """`close` in steps. Each gives an MS that can now be answered, and so work while the BS does the rest."""
-        station, slot = self.station, self.station.slot
+        record = self._record(sent, missed)
+        for write in self.before_close:
+            write(record)
+        arrived = {ms_id: each.uplink for ms_id, each in record.exchanges.items() if not each.ul_lost}
+        steps = self.station.closing(arrived)
+        if allot:
+            self.station.allot()
+        return self._finish(record, steps)
+
+    def _record(self, sent: Mapping[int, Uplink], missed: Collection[int]) -> SlotRecord:
+        station, slot, link = self.station, self.station.slot, self._link
+        station.allot()
+        picked = [uplink.resource for uplink in sent.values() if uplink.resource is not None]
+        crowded = {resource for resource, users in Counter(picked).items() if users > 1} if picked else ()
         exchanges = {}
         for ms_id, mobile in station.active.items():
-            uplink = sent.get(ms_id, Uplink())
+            uplink, parts = sent.get(ms_id, SILENCE), mobile.report_parts
+            if mobile.preamble and uplink.report is not None and uplink.report.shape[1] < sum(parts):
+                parts = (uplink.report.shape[1],)
+            collided = uplink.resource in crowded
             exchanges[ms_id] = Exchange(
                 setup=mobile.setup,
                 control=mobile.control,
                 uplink=uplink,
-                report_parts=mobile.report_parts,
-                dl_lost=self._link.dl_lost(slot, ms_id),
-                ul_lost=not uplink.silent and self._link.ul_lost(slot, ms_id),
+                report_parts=parts,
+                dl_lost=mobile.addressed and link.dl_lost(slot, ms_id),
+                ul_lost=collided or (not uplink.silent and link.ul_lost(slot, ms_id)),
                 missed=ms_id in missed,
                 ul_pilots=mobile.ul_pilots,
+                grant=mobile.grant,
+                granted_bits=mobile.granted_bits,
+                due=mobile.due,
+                collided=collided,
+                preamble=mobile.preamble,
+                setup_within=mobile.half.setup_within() if parts else (0, 0),
             )
-        record = SlotRecord(slot, station.delta, station.broadcast, station.pilot_elements(), exchanges)
-        for write in self.before_close:
-            write(record)
-        arrived = {ms_id: each.uplink for ms_id, each in exchanges.items() if not each.ul_lost}
-        return self._finish(record, station.closing(arrived))
+        return SlotRecord(
+            slot,
+            station.delta,
+            station.broadcast,
+            station.pilot_elements(),
+            exchanges,
+            station.reserved_bits(),
+            station.new_statistics,
+        )
 
     def _finish(self, record: SlotRecord, steps: Iterator[tuple[int, Estimate | None]]) -> Iterator[int]:
         estimates = {}

@@ -69,7 +69,7 @@ def optimised_plan(config: CellConfig, deltas: list[int]) -> DeltaPlan:
 
 
 def _stand_in(config: CellConfig) -> CellConfig:
-    """The MSs that Δ matters to, with their statistics frozen, each on its scheme's quickest half."""
+    """The MSs that Δ matters to, with their statistics frozen, each on its quickest half and its own link."""
     mobiles = [
         replace(
             ms, scheme=replace(ms.scheme, bs=ms.scheme.stand_in or ms.scheme.bs), source=KnownStatistics(statistics)
@@ -77,7 +77,7 @@ def _stand_in(config: CellConfig) -> CellConfig:
         for ms in config.mobiles
         if ms.scheme.pilots is FftPilots and (statistics := ms.source.statistics).taps
     ]
-    return replace(config, mobiles=tuple(mobiles[:: max(1, math.ceil(len(mobiles) / SEARCH_MOBILES))]))
+    return replace(config, mobiles=tuple(mobiles[:: max(1, math.ceil(len(mobiles) / SEARCH_MOBILES))]), uplink=None)
 
 
 def _cycle(sequence: tuple[int, ...]) -> tuple[int, ...]:

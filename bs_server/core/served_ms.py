@@ -1,89 +1,214 @@
-"""What the BS keeps for one MS: its half of the scheme, and whether the MS is set up."""
+"""What the BS keeps for one MS: its half of the scheme, whether the MS is set up, and what it is asked for now."""
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bs_server.core.sources import StatisticsSource
-from shared.errors import DecodeError
-from shared.schemes.halves import BsContext, Estimate, scheme_code
+from shared.errors import DecodeError, InputError
+from shared.schemes.halves import BsContext, BsHalf, Estimate, scheme_code
 from shared.schemes.scheme import Scheme
 from shared.schemes.settings import Feedback
 from shared.statistics.interface import Statistics
-from shared.wire.bits import Bits, BitWriter, expect_length
-from shared.wire.signalling import SETUP_REQUEST, Header, Uplink
+from shared.wire.access import Access, Contention, Grants, preamble_bits, read_length
+from shared.wire.bits import BitReader, Bits, BitWriter, expect_length
+from shared.wire.fields import note
+from shared.wire.signalling import NO_DELTAS, SETUP_REQUEST, Header, Uplink
 
 
 @dataclass(frozen=True)
 class MsConfig:
+    """How the BS is to serve one MS."""
+
     feedback: Feedback
     scheme: Scheme
     source: StatisticsSource
     #: The slots in which the MS is in the cell.
     slots: range
+    #: Whether it is sent the table of Δ and the broadcast.
+    told_delta: bool = True
+    antennas: int = 1
+    #: A report reaches the precoder this many slots after it was measured.
+    delay_slots: int = 0
+    control_delay_slots: int = 0
+
+    @property
+    def due_slots(self) -> range:
+        """Those in which a report falls due."""
+        return range(
+            self.slots.start + getattr(self.feedback, "offset_slots", 0), self.slots.stop, self.feedback.period_slots
+        )
+
+
+def trial_report(config: MsConfig, context: BsContext) -> tuple[int, bool]:
+    """The longest report of a fixed size at any Δ, and whether it needs control, from a half made for the purpose."""
+    half = config.scheme.bs(replace(context, common={}))
+    half.setup(BitWriter())
+    longest, controlled, unmet, slot = 0, False, set(context.plan.values), context.first_slot
+    while unmet:
+        delta = context.plan.at(slot)
+        half.advance(slot, delta)
+        controlled |= half.control() is not None
+        longest = max(longest, sum(half.report_parts()))
+        unmet.discard(delta)
+        slot += 1
+    return longest + preamble_bits(None, half.report_lengths()), controlled
 
 
 class ServedMs:
-    """A set-up is sent again with every report that is due, until a report answers it in the same slot.
+    """A set-up is sent again with every report that is asked for, until a report answers it in the same slot.
 
     An MS reports only in a slot whose DL message it heard, and starts afresh on every set-up. So a report is
     always read against the set-up and the control that it was made from, whatever was lost before.
+
+    Each slot brings `open`, then under grants `allot`, then `close`.
     """
 
-    def __init__(self, config: MsConfig, context: Callable[[Statistics], BsContext], delay_slots: int) -> None:
-        self.config, self._context, self._delay = config, context, delay_slots
-        self.half = config.scheme.bs(context(config.source.statistics))
-        self.needs_setup = True
+    def __init__(self, config: MsConfig, context: Callable[[Statistics], BsContext], access: Access | None) -> None:
+        self.config, self._context, self.access = config, context, access
+        self._due_slots, self._granted = config.due_slots, isinstance(access, Grants)
+        #: The half is told the size of each report.
+        self.resized = access is not None and config.scheme.budgeted
+        self._take(config.scheme.bs(context(config.source.statistics)))
         self.refreshes = 0
+        #: Whether the MS is sent anything in this slot, and whether a report of it is due.
+        self.addressed = self.due = False
         self.setup: Bits | None = None
         self.control: Bits | None = None
+        self.grant: Bits | None = None
+        self.granted_bits = 0
+        #: The longest report that may come in this slot, its preamble included. Empty if none may.
         self.report_parts: tuple[int, ...] = ()
+        #: The newest estimate, which a precoder may not have yet.
+        self.estimate: Estimate | None = None
         self._queue: deque[Estimate] = deque()
 
-    def open(self, slot: int, delta: int) -> None:
-        config = self.config
-        self.ul_pilots = config.source.observe(slot)
-        due = (slot - config.slots.start) % config.feedback.period_slots == 0
-        if due and config.source.refresh():
-            old, self.half = self.half, config.scheme.bs(self._context(config.source.statistics))
-            self.half.inherit(old)
-            self.needs_setup = True
+    def _take(self, half: BsHalf) -> None:
+        self.half, self.needs_setup = half, True
+        self._chooses = bool(lengths := half.report_lengths())
+        #: The bits at the front of a report that are not the scheme's.
+        self.preamble = preamble_bits(self.access, lengths)
+
+    def open(self, slot: int, delta: int) -> bool:
+        """Enter a slot, and say whether it brought new statistics."""
+        source, falls_due = self.config.source, slot in self._due_slots
+        self._slot, self._delta = slot, delta
+        self.ul_pilots = source.observe(slot)
+        refreshed = falls_due and source.refresh()
+        if refreshed:
             self.refreshes += 1
-        self.setup = self._setup_message() if due and self.needs_setup else None
-        self.half.advance(slot, delta)
-        if slot == config.slots.start:
-            self._queue.extend(self.half.estimate(ahead) for ahead in range(self._delay))
-        self.control = self.half.control() if due else None
-        self.report_parts = self.half.report_parts() if due else ()
+            if not self.half.adopt(source.statistics):
+                old = self.half
+                self._take(self.config.scheme.bs(self._context(source.statistics)))
+                self.half.inherit(old)
+        self.due = falls_due or (self._granted and self.due and not self.granted_bits)
+        self.grant, self.granted_bits = None, 0
+        # A policy must know the size of a fixed report, which is only known once it has been asked for.
+        if not (self._granted and self.resized):
+            self._begin(self.due, self.access.resource_bits if isinstance(self.access, Contention) else 0)
+        return refreshed
+
+    def allot(self, grants: Grants, bits: int) -> None:
+        """Grant `bits`, or nothing if that is 0."""
+        if self.resized:
+            self._begin(bits > 0, bits)
+        if bits:
+            self.grant, self.granted_bits = grants.grant(bits), bits
+        else:
+            self.setup, self.control, self.report_parts = None, None, ()
+        self.addressed = bits > 0
+
+    def _begin(self, asking: bool, room: int) -> None:
+        half, slot = self.half, self._slot
+        self.setup = self._setup_message() if asking and self.needs_setup else None
+        half.advance(slot, self._delta)
+        if slot == self.config.slots.start:
+            self._queue.extend(half.estimate(ahead) for ahead in range(self.config.delay_slots))
+        self.addressed = asking or (self.addressed and self.access is None)
+        if not asking:
+            self.control, self.report_parts = None, ()
+            return
+        if self.resized:
+            half.resize(room - self.preamble)
+        self.control = half.control()
+        self.report_parts = parts = half.report_parts()
+        if self.preamble:
+            self.report_parts = (parts[0] + self.preamble, *parts[1:])
+        if self.access is not None:
+            self._check_room(room or self.access.longest_report)
+
+    def _check_room(self, room: int) -> None:
+        if (size := sum(self.report_parts)) > room:
+            advice = (
+                "a budgeted scheme must honour `resize`"
+                if self.resized
+                else f"uplink.budget_bits must give it {size} or more"
+            )
+            raise InputError(
+                f"in slot {self._slot}, a report of scheme {self.config.feedback.scheme} has {size} bits, "
+                f"but there is room for {room}: {advice}"
+            )
+
+    def header(self) -> Header:
+        config, context = self.config, self.half.context
+        return Header(
+            scheme_code(config.feedback.scheme),
+            context.antennas,
+            context.tones,
+            config.feedback.period_slots,
+            context.plan.values if config.told_delta else NO_DELTAS,
+            config.control_delay_slots,
+            self.access,
+        )
 
     def _setup_message(self) -> Bits:
-        context, out = self.half.context, BitWriter()
-        code, period = scheme_code(context.feedback.scheme), context.feedback.period_slots
-        Header(code, context.antennas, context.tones, period, context.plan.values).write(out)
+        out = BitWriter()
+        self.header().write(out)
         self.half.setup(out)
         return out.bits()
 
     def check(self, uplink: Uplink) -> None:
         """Raise DecodeError unless `uplink` fits this slot. Nothing changes."""
+        report = uplink.report
         if uplink.request is not None:
-            if uplink.report is not None:
+            if report is not None:
                 raise DecodeError("a slot takes a report or a set-up request, not both")
             if not np.array_equal(uplink.request, SETUP_REQUEST):
                 raise DecodeError("a set-up request is the single bit 1")
-        if uplink.report is not None:
-            if not self.report_parts:
-                raise DecodeError("no report is due in this slot")
-            expect_length(uplink.report, sum(self.report_parts), "report")
-            self.half.check(uplink.report)
+            note(uplink.request, "the request for a set-up")
+        if report is not None and isinstance(self.access, Contention):
+            if uplink.resource is None or not 0 <= uplink.resource < self.access.resources:
+                raise DecodeError(f"the resource is {uplink.resource}, allowed: 0 to {self.access.resources - 1}")
+        elif uplink.resource is not None:
+            raise DecodeError("only a report under contention names a resource")
+        if report is None:
+            return
+        if not self.report_parts:
+            raise DecodeError("no report is due in this slot")
+        if not self.preamble:
+            expect_length(report, sum(self.report_parts), "report")
+            self.half.check(report)
+            return
+        source, length = BitReader(report), sum(self.report_parts)
+        if isinstance(self.access, Contention):
+            self.access.read_sender(source)
+        if self._chooses:
+            chosen = self.preamble + read_length(source, self.half.report_lengths())
+            if chosen > length:
+                raise DecodeError(f"the report says that it has {chosen} bits, allowed: up to {length}")
+            length = chosen
+        expect_length(report, length, "report")
+        self.half.check(report[:, self.preamble :])
 
     def close(self, uplink: Uplink) -> Estimate:
         """Take what arrived, and give the estimate that this slot's precoder uses."""
-        if uplink.report is not None:
-            self.half.update(self.control, uplink.report)
+        if (report := uplink.report) is not None:
+            self.half.update(self.control, report[:, self.preamble :] if self.preamble else report)
             self.needs_setup = False
         elif uplink.request is not None:
             self.needs_setup = True
-        self._queue.append(self.half.estimate(self._delay))
+        self.estimate = self.half.estimate(self.config.delay_slots)
+        self._queue.append(self.estimate)
         return self._queue.popleft()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +50,8 @@ class MsView:
     delta_surplus: float
 
 
-class Resources(NamedTuple):
+@dataclass(frozen=True)
+class Resources:
     """An uplink without grants: `count` resources of `bits` bits, and the chance that an MS uses one when due."""
 
     count: int

@@ -19,17 +19,22 @@ def loss_pattern(rng: np.random.Generator, slots: int, loss: float, burst_slots:
 
 
 class SeededLink:
+    """The losses of one run, each MS's from its own link and its own streams."""
+
     def __init__(self, scenario: Scenario, run: int) -> None:
-        link = scenario.link
+        links, none = [scenario.link_of(ms) for ms in scenario.mobiles], bytes(scenario.slots)
 
-        def patterns(loss: float, purpose: Purpose) -> list[Array]:
-            rngs = (stream(scenario.seed, run, k, purpose) for k in range(len(scenario.mobiles)))
-            return [loss_pattern(rng, scenario.slots, loss, link.burst_slots) for rng in rngs]
+        def pattern(k: int, loss: float, purpose: Purpose) -> bytes:
+            if not loss:
+                return none
+            rng = stream(scenario.seed, run, k, purpose)
+            return loss_pattern(rng, scenario.slots, loss, links[k].burst_slots).tobytes()
 
-        self._dl, self._ul = patterns(link.dl_loss, Purpose.DL_LOSS), patterns(link.ul_loss, Purpose.UL_LOSS)
+        self._dl = [pattern(k, link.dl_loss, Purpose.DL_LOSS) for k, link in enumerate(links)]
+        self._ul = [pattern(k, link.ul_loss, Purpose.UL_LOSS) for k, link in enumerate(links)]
 
     def dl_lost(self, slot: int, ms_id: int) -> bool:
-        return bool(self._dl[ms_id][slot])
+        return self._dl[ms_id][slot] > 0
 
     def ul_lost(self, slot: int, ms_id: int) -> bool:
-        return bool(self._ul[ms_id][slot])
+        return self._ul[ms_id][slot] > 0

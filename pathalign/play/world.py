@@ -1,79 +1,135 @@
 """Wires one batch of runs together: the air, the BS behind its link, and the scorer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 from bs_server.core.cell import Cell
 from bs_server.core.delta_order import optimised_plan, random_plan
-from bs_server.core.served_ms import MsConfig
+from bs_server.core.ledger import RATE_DEPENDENT_UCI
+from bs_server.core.served_ms import MsConfig, ServedMs
+from bs_server.core.sharing import SharedUplink
+from bs_server.core.sources import Logged
 from bs_server.core.station import BaseStation, CellConfig
 from bs_server.journal import Start
+from bs_server.policies.interface import PolicyContext
 from pathalign.air.link import SeededLink
 from pathalign.air.ms_air import MsAir
+from pathalign.format1.schemes import as_played
 from pathalign.measure.scoring import Scorer
 from pathalign.measure.tally import Tally
-from pathalign.play.sources import statistics_source
-from pathalign.registry.lookup import find_scheme
+from pathalign.play.sources import served_as, statistics_source
+from pathalign.registry.lookup import find_policy
 from pathalign.scenario.checks import cell_deltas
 from pathalign.scenario.schema import Scenario
 from shared.aligning import DeltaPlan
+from shared.errors import DecodeError, InputError
+from shared.pilots import FftPilots
 from shared.streams import Purpose, stream
+from shared.wire.access import Contention
 
 #: A batch holds about this many complex values in each of its larger arrays.
 _BATCH_VALUES = 4_000_000
 
 
 def batches(scenario: Scenario) -> Iterator[range]:
-    """Runs that can share one covariance recursion: those with no loss and no learnt statistics."""
+    """Runs that can share one covariance recursion: those of one drop, with no loss and no learnt statistics."""
     mobiles, cell = scenario.mobiles, scenario.cell
     size = 1
-    if not (scenario.link.ul_loss or scenario.link.dl_loss) and all(
-        scenario.scheme_of(ms).batched and not (scenario.learns(ms) or ms.trace) for ms in mobiles
-    ):
+    if _runs_alike(scenario):
         rows = max(min(scenario.score.tones, cell.tones), *(len(ms.taps or range(24)) for ms in mobiles))
-        size = max(1, _BATCH_VALUES // (len(mobiles) * (rows * max(cell.antennas, len(mobiles)) + cell.tones)))
+        streams = sum(ms.antennas for ms in mobiles)
+        size = max(1, _BATCH_VALUES // (streams * (rows * max(cell.antennas, len(mobiles)) + cell.tones)))
     for first in range(0, scenario.runs, size):
         yield range(first, min(first + size, scenario.runs))
 
 
-class World:
-    """`plan`, if given, saves the search for an optimised one."""
+def _runs_alike(scenario: Scenario) -> bool:
+    uplink = scenario.uplink
+    if scenario.redraws or (uplink.budget_bits is not None and not find_policy(uplink.policy).batched):
+        return False
+    return all(
+        scenario.scheme_of(ms).batched and not (scenario.learns(ms) or ms.trace or link.ul_loss or link.dl_loss)
+        for ms, link in zip(scenario.mobiles, map(scenario.link_of, scenario.mobiles), strict=True)
+    )
 
-    def __init__(self, scenario: Scenario, runs: range, tally: Tally, plan: DeltaPlan | None = None) -> None:
+
+class World:
+    """`plan`, if given, saves the search for an optimised one.
+
+    `logged` is what `read_statistics` found in a journal that is about to be replayed or resumed.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        runs: range,
+        tally: Tally,
+        plan: DeltaPlan | None = None,
+        logged: Mapping[int, Mapping[int, Logged]] | None = None,
+    ) -> None:
+        scenario = scenario.of_run(runs.start)
         self.scenario, self.runs, self.tally = scenario, runs, tally
         cell, seed = scenario.cell, scenario.seed
         self.air = [MsAir(scenario, ms, k, runs) for k, ms in enumerate(scenario.mobiles)]
-        self._deltas = cell_deltas(scenario, dict(enumerate(air.spread for air in self.air)))
-        mobiles = []
-        for k, ms in enumerate(scenario.mobiles):
-            feedback = scenario.feedback_of(ms)
-            mobiles.append(
-                MsConfig(
-                    feedback,
-                    find_scheme(feedback.scheme),
-                    statistics_source(scenario, self.air, k, runs),
-                    scenario.slots_of(ms),
-                )
-            )
+        deltas = cell_deltas(scenario, dict(enumerate(air.spread for air in self.air)))
+        records = (logged or {}).get(runs.start) if scenario.format > 1 else None
         config = CellConfig(
             antennas=cell.antennas,
             tones=cell.tones,
             slots=scenario.slots,
-            plan=DeltaPlan(tuple(self._deltas)),
-            mobiles=tuple(mobiles),
+            plan=DeltaPlan(tuple(deltas)),
+            mobiles=tuple(self._ms_config(k, records) for k in range(len(self.air))),
             scheme_rng=lambda ms_id: stream(seed, 0, ms_id, Purpose.SCHEME),
             runs=len(runs),
-            delay_slots=scenario.link.delay_slots,
+            panel=cell.panel,
+            uplink=self._shared_uplink(),
         )
         if cell.delta_order == "random":
-            config = replace(config, plan=random_plan(self._deltas, stream(seed, 0, 0, Purpose.DELTA)))
+            config = replace(config, plan=random_plan(deltas, stream(seed, 0, 0, Purpose.DELTA)))
         elif cell.delta_order == "optimised":
-            config = replace(config, plan=plan or optimised_plan(config, self._deltas))
+            config = replace(config, plan=plan or optimised_plan(config, deltas))
         self.plan = config.plan
         self.station = BaseStation(config)
+        if records is None:
+            self.station.allot()
         self.cell = Cell(self.station, SeededLink(scenario, runs.start))
         self._scorer = Scorer(scenario, runs, [air.channel for air in self.air], tally)
         self.cell.after_close.append(self._scorer.observe)
+
+    def _ms_config(self, k: int, records: Mapping[int, Logged] | None) -> MsConfig:
+        scenario, ms = self.scenario, self.scenario.mobiles[k]
+        (feedback, scheme), link = served_as(scenario, ms), scenario.link_of(ms)
+        try:
+            source = statistics_source(scenario, self.air, k, self.runs, (records or {}).get(k))
+        except DecodeError as error:
+            raise InputError(f"the journal's statistics of MS {k} are damaged: {error}") from None
+        if records is not None and k not in records and source.record() is not None:
+            raise InputError(f"the journal lacks the statistics that MS {k} started run {self.runs.start} with")
+        released = scenario.format == 1
+        return MsConfig(
+            feedback,
+            as_played(feedback.scheme, scheme) if released else scheme,
+            source,
+            scenario.slots_of(ms),
+            told_delta=released or scheme.pilots is FftPilots,
+            antennas=ms.antennas,
+            delay_slots=link.delay_slots,
+            control_delay_slots=link.control_delay_slots,
+        )
+
+    def _shared_uplink(self) -> SharedUplink | None:
+        uplink, seed, run = self.scenario.uplink, self.scenario.seed, self.runs.start
+        if uplink.budget_bits is None:
+            return None
+        rng = stream(seed, run, 0, Purpose.POLICY)
+        context = PolicyContext(uplink.budget_bits, rng, uplink.options, uplink.resources, uplink.access_probability)
+        return SharedUplink(
+            uplink.budget_bits,
+            find_policy(uplink.policy)(context),
+            uplink.policy,
+            lambda ms_id: int(stream(seed, run, ms_id, Purpose.ACCESS).integers(1 << 32)),
+        )
 
     def start_event(self) -> Start:
         return Start(first_run=self.runs.start, runs=len(self.runs), delta_sequence=list(self.plan.sequence))
@@ -81,12 +137,42 @@ class World:
     def finish(self) -> None:
         """Add what is known only at the end to the tally."""
         tally, mobiles = self.tally, self.station.mobiles
+        sources = [mobile.config.source for mobile in mobiles]
         tally.digests += self._scorer.digest.of_runs()
         tally.listens = [mobile.half.pilots_every_slot for mobile in mobiles]
+        getattr(tally, "notices", {}).update(dict.fromkeys(self._notices()))
         for k, mobile in enumerate(mobiles):
-            tally.warnings[k].update(dict.fromkeys(mobile.half.warnings()))
+            tally.warnings[k].update(dict.fromkeys([*mobile.half.warnings(), *sources[k].warnings()]))
             tally.refreshes[k] += len(self.runs) * mobile.refreshes
         if self.runs.start == 0:
             tally.delta_sequence = self.plan.sequence
-            tally.statistics = [mobile.config.source.statistics for mobile in mobiles]
-            tally.details = [{"taps": list(m.config.source.statistics.taps), **m.half.details()} for m in mobiles]
+            tally.statistics = [source.statistics for source in sources]
+            tally.details = [
+                {"taps": list(source.statistics.taps), **source.details(), **mobile.half.details(), **_access(mobile)}
+                for mobile, source in zip(mobiles, sources, strict=True)
+            ]
+
+    def _notices(self) -> Iterator[str]:
+        station, link = self.station, self.scenario.link
+        if station.config.uplink is not None:
+            yield from station.config.uplink.policy.warnings()
+        if station.granter is not None:
+            yield from station.granter.warnings
+        long = station.longest_report >= RATE_DEPENDENT_UCI.start
+        if link.crc and link.code_rate is None and long and self.scenario.format > 1:
+            yield (
+                f"NR gives a report of {RATE_DEPENDENT_UCI.start} to {RATE_DEPENDENT_UCI[-1]} bits a second CRC at "
+                "low code rates, so the count of CRC bits is a lower bound; link.code_rate makes it exact"
+            )
+
+
+def _access(mobile: ServedMs) -> dict[str, Any]:
+    """What the policy chose for a cell without grants."""
+    access = mobile.access
+    if not isinstance(access, Contention):
+        return {}
+    return {
+        "resources": access.resources,
+        "resource_bits": access.resource_bits,
+        "access_probability": access.probability,
+    }

@@ -15,6 +15,7 @@ import numpy as np
 from shared.aligning import DeltaPlan
 from shared.arrays import Array
 from shared.errors import DecodeError
+from shared.panel import Panel
 from shared.pilots import FftPilots, Pilots
 from shared.schemes.settings import Feedback
 from shared.statistics.interface import Statistics
@@ -76,6 +77,8 @@ class BsContext:
     flexible: bool = False
     #: On a shared uplink, the most bits that one report can ever have.
     longest_report: int | None = None
+    #: The BS's ports. None for a line of `antennas`, half a wavelength apart.
+    panel: Panel | None = None
     #: The options that the `Scheme` declares, with the scenario's values. An MS gets them in its set-up.
     options: Mapping[str, Any] = field(default_factory=dict, compare=False)
     #: The weight files that the `Scheme` declares, by name. Both ends have checked them.
@@ -129,7 +132,8 @@ class BsHalf(ABC):
     def report_lengths(self) -> Sequence[int]:
         """The lengths among which the MS may choose for the report now due, as its half lists them. 0 is a skip.
 
-        None may exceed `report_parts`. The cores send and count the choice, and `update` gets the bits that came.
+        Their number never changes, and none may exceed `report_parts`. The cores send and count the choice, and
+        `check` and `update` get the bits that came, even if there are none.
         """
         return ()
 

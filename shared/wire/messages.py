@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from shared.wire.bits import Bits, from_hex, to_hex
+from shared.wire.bits import Bits, from_hex
 from shared.wire.signalling import Downlink, Uplink
 
 API = "/v1"
@@ -24,10 +25,15 @@ class Payload(Message):
 
     @classmethod
     def of(cls, bits: Bits) -> "Payload":
-        return cls(bits=bits.shape[1], hex=to_hex(bits)[0])
+        return cls(bits=bits.shape[1], hex=np.packbits(bits[0]).tobytes().hex())
 
     def unpack(self) -> Bits:
         return from_hex([self.hex], self.bits)
+
+
+def _unused(value: object) -> bool:
+    """The first release refuses keys that it does not know, even null ones, so newer keys are left out."""
+    return value is None
 
 
 def _pack(bits: Bits | None) -> Payload | None:
@@ -55,14 +61,15 @@ class DownlinkMessage(Message):
     broadcast: Payload
     setup: Payload | None = None
     control: Payload | None = None
+    grant: Payload | None = Field(default=None, exclude_if=_unused, description="Only in a cell with grants.")
 
     @classmethod
     def of(cls, downlink: Downlink) -> "DownlinkMessage":
-        setup, control = _pack(downlink.setup), _pack(downlink.control)
-        return cls(broadcast=Payload.of(downlink.broadcast), setup=setup, control=control)
+        setup, control, grant = _pack(downlink.setup), _pack(downlink.control), _pack(downlink.grant)
+        return cls(broadcast=Payload.of(downlink.broadcast), setup=setup, control=control, grant=grant)
 
     def unpack(self) -> Downlink:
-        return Downlink(self.broadcast.unpack(), _unpack(self.setup), _unpack(self.control))
+        return Downlink(self.broadcast.unpack(), _unpack(self.setup), _unpack(self.control), _unpack(self.grant))
 
 
 class Turn(Message):
@@ -79,13 +86,16 @@ class Report(Message):
     slot: Annotated[int, Field(ge=0)]
     report: Payload | None = None
     request: Payload | None = Field(default=None, description="The single bit 1: asks for a new set-up.")
+    resource: Annotated[int, Field(ge=0)] | None = Field(
+        default=None, exclude_if=_unused, description="Under contention, where the report is sent."
+    )
 
     @classmethod
     def of(cls, slot: int, uplink: Uplink) -> "Report":
-        return cls(slot=slot, report=_pack(uplink.report), request=_pack(uplink.request))
+        return cls(slot=slot, report=_pack(uplink.report), request=_pack(uplink.request), resource=uplink.resource)
 
     def unpack(self) -> Uplink:
-        return Uplink(_unpack(self.report), _unpack(self.request))
+        return Uplink(_unpack(self.report), _unpack(self.request), self.resource)
 
 
 class ReceivedPilots(Message):
