@@ -3,37 +3,22 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be limited.
 from threadpoolctl import threadpool_limits
 
 from bs_server.journal import End, Journal
-from ms_client.core import MobileStation
 from pathalign.measure.tally import Tally
 from pathalign.play.ending import conclude
 from pathalign.play.result import Result
+from pathalign.play.stepping import play
 from pathalign.play.world import World, batches
 from pathalign.progress import Progress
-from pathalign.registry.lookup import ms_half
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import require_empty
 from pathalign.store.run_folder import JOURNAL, write_scenario
-
-
-def play(world: World, progress: Progress) -> None:
-    cell, station = world.cell, world.station
-    mobiles = [MobileStation(ms_half, len(world.runs)) for _ in world.air]
-    while not station.done:
-        slot, sent = station.slot, {}
-        for k in station.active:
-            receive = partial(world.air[k].receiver.hear, slot, station.pilots(k))
-            sent[k] = mobiles[k].step(slot, cell.heard(k), receive)
-            cell.check(k, sent[k])
-        cell.close(sent)
-        progress.advance(len(world.runs))
-    world.finish()
 
 
 def play_all(scenario: Scenario, tally: Tally, open_journal: Callable[[], Journal | None], progress: Progress) -> End:

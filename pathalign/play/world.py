@@ -72,6 +72,9 @@ class World:
         self.scenario, self.runs, self.tally = scenario, runs, tally
         cell, seed = scenario.cell, scenario.seed
         self.air = [MsAir(scenario, ms, k, runs) for k, ms in enumerate(scenario.mobiles)]
+        for k, air in enumerate(self.air if scenario.format > 1 else ()):
+            for text in air.notices:
+                tally.warn(text, k)
         deltas = cell_deltas(scenario, dict(enumerate(air.spread for air in self.air)))
         records = (logged or {}).get(runs.start) if scenario.format > 1 else None
         config = CellConfig(
@@ -140,7 +143,8 @@ class World:
         sources = [mobile.config.source for mobile in mobiles]
         tally.digests += self._scorer.digest.of_runs()
         tally.listens = [mobile.half.pilots_every_slot for mobile in mobiles]
-        getattr(tally, "notices", {}).update(dict.fromkeys(self._notices()))
+        for text in self._notices():
+            tally.warn(text)
         for k, mobile in enumerate(mobiles):
             tally.warnings[k].update(dict.fromkeys([*mobile.half.warnings(), *sources[k].warnings()]))
             tally.refreshes[k] += len(self.runs) * mobile.refreshes
