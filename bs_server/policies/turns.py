@@ -15,12 +15,19 @@ class RoundRobin(Policy):
     batched = True
     keys = ()
 
+    def __init__(self, context: PolicyContext) -> None:
+        super().__init__(context)
+        self._had_turn: set[int] = set()
+
     def grant(self, slot: int, mobiles: Sequence[MsView]) -> dict[int, int]:
+        due, had = [ms for ms in mobiles if ms.due], self._had_turn
         left, granted = self.context.budget_bits, {}
-        for ms in sorted(mobiles, key=lambda ms: DELTA_PATIENCE * ms.delta_surplus - ms.waited):
-            if ms.due and (place := bisect_right(ms.sizes, left)):
+        for ms in sorted(due, key=lambda ms: (ms.id in had, DELTA_PATIENCE * ms.delta_surplus - ms.waited)):
+            if place := bisect_right(ms.sizes, left):
                 granted[ms.id] = ms.sizes[place - 1]
                 left -= granted[ms.id]
+        round_over = all(ms.id in had or ms.id in granted for ms in due)
+        self._had_turn = had.intersection(granted) if round_over else had.union(granted)
         return granted
 
 
