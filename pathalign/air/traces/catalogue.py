@@ -3,8 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from shared.errors import InputError
 
 MAX_VALUES = 2**26  # 1 GiB as complex128
 _NAMES_SHOWN = 12
+_MOST_DEPTH = 8
+#: How the names of two arrays differ if they hold the real and the imaginary part of one.
+_PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"))
 
 
 def check_size(what: str, shape: tuple[int, ...]) -> None:
@@ -42,12 +46,19 @@ def kind_of(dtype: np.dtype) -> str:
     return {"O": "Python objects", "S": "text", "U": "text", "b": "booleans"}.get(dtype.kind, str(dtype))
 
 
-@dataclass(frozen=True)
+def joined(real: Array, imaginary: Array) -> Array:
+    values = np.empty(np.shape(real), np.result_type(real, imaginary, np.complex64))
+    values.real, values.imag = real, imaginary
+    return values
+
+
+@dataclass(frozen=True, eq=False)
 class Entry:
-    """An array that has not been read yet.
+    """An array that has not been read yet. Once read, it is kept as long as the entry is.
 
     kind: "real", "complex", or words for whatever else it holds.
     matlab: MATLAB's rules apply, so it has at least two axes, and trailing axes of size 1 may be gone.
+    fetch_part: reads a slice of each axis and no more, in a container that can.
     """
 
     name: str
@@ -55,10 +66,36 @@ class Entry:
     kind: str
     fetch: Callable[[], Array]
     matlab: bool = False
+    fetch_part: Callable[[tuple[slice, ...]], Array] | None = None
+    _halves: dict[int, "Entry"] = field(default_factory=dict)
 
-    def read(self) -> Array:
+    @cached_property
+    def _values(self) -> Array:
+        check_size(self.name, self.shape)
         with parsing():
             return self.fetch()
+
+    def read(self) -> Array:
+        return self._values
+
+    def part(self, slices: tuple[slice, ...]) -> Array:
+        """A slice of each axis. Only the part need be within the size limit, if it can be read by itself."""
+        if self.fetch_part is None or math.prod(self.shape) <= MAX_VALUES:
+            return self.read()[slices]
+        sizes = tuple(len(range(size)[cut]) for size, cut in zip(self.shape, slices, strict=True))
+        check_size(f"one link of {self.name}", sizes)
+        with parsing():
+            return self.fetch_part(slices)
+
+    def halves(self, axis: int) -> "Entry":
+        """The complex array whose real and imaginary parts lie along an axis of size 2."""
+        made = self._halves
+        if axis not in made:
+            shape, values = tuple(np.delete(self.shape, axis).tolist()), self.read
+            made[axis] = Entry(
+                self.name, shape, "complex", lambda: joined(*np.moveaxis(values(), axis, 0)), self.matlab
+            )
+        return made[axis]
 
     def padded(self, rank: int) -> tuple[int, ...]:
         """The shape with trailing axes of size 1 put back."""
@@ -74,14 +111,17 @@ class Catalogue:
     """A file, or a group in one. Keys match in any letter case.
 
     counts: the group's whole-number attributes, by lower-case name.
+    structs: the names that are MATLAB structs.
     """
 
     names: list[str]
     open: Callable[[str], "Entry | Catalogue"]
     prefix: str = ""
     counts: Mapping[str, int] = field(default_factory=dict)
+    structs: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self._pairs: dict[tuple[str, str], Entry] = {}
         self._spellings: dict[str, list[str]] = {}
         for name in self.names:
             self._spellings.setdefault(name.lower(), []).append(name)
@@ -110,26 +150,104 @@ class Catalogue:
             raise InputError(f"{item.name} is an array, expected a group")
         return item
 
+    def with_fields(self, *keys: str) -> "Catalogue":
+        """Itself, widened by the fields of each struct that holds one of the `keys` which it lacks."""
+        homes = dict.fromkeys(self.names, self)
+        for key in keys:
+            holders = [] if key in self else [struct for struct in self._structs() if key in struct]
+            if len(holders) > 1:
+                raise InputError(f"keys {' and '.join(each.prefix + key for each in holders)} are ambiguous; keep one")
+            for struct in holders:
+                homes |= {name: struct for name in struct.names if name not in self}
+        if len(homes) == len(self.names):
+            return self
+        return Catalogue(list(homes), lambda name: homes[name].open(name), self.prefix, self.counts)
+
+    def _structs(self) -> Iterator["Catalogue"]:
+        for name in self.structs:
+            with suppress(InputError):
+                yield self.folder(name)
+
+    def entries(self, depth: int = _MOST_DEPTH) -> Iterator[Entry]:
+        """Every array, those in groups and structs too. What cannot be opened is passed over."""
+        for name in self.names:
+            with suppress(InputError), parsing():
+                item = self.open(name)
+                if isinstance(item, Entry):
+                    yield item
+                elif depth:
+                    yield from item.entries(depth - 1)
+
     def array(self, key: str, kind: str, may_be_empty: bool = False) -> Entry:
         """The entry under key, if its header shows "real" or "complex" numbers within the size limit."""
+        item = self.entry(key)
+        check_size(item.name, item.shape)
+        return checked(item, kind, may_be_empty)
+
+    def entry(self, key: str) -> Entry:
+        """The array under key, whatever it holds. Failing that, the one made of key_real and key_imag."""
+        if key not in self:
+            for real, imaginary in part_names(key):
+                if real in self and imaginary in self:
+                    return self.pair(real, imaginary)
         item = self._item(key)
         if isinstance(item, Catalogue):
-            raise InputError(f"{self.prefix}{key} is a group or struct, expected an array of {kind} numbers")
-        check_size(item.name, item.shape)
-        if 0 in item.shape and not may_be_empty:
-            raise InputError(f"{item.name} is empty")
-        if (item.kind, kind) == ("real", "complex"):
-            raise InputError(f"{item.name} is real-valued, expected complex gains; was the phase lost?")
-        if item.kind != kind:
-            held = "complex numbers" if item.kind == "complex" else item.kind
-            raise InputError(f"{item.name} holds {held}, expected {kind} numbers")
+            raise InputError(f"{self.prefix}{key} is a group or struct, expected an array of numbers")
         return item
+
+    def pair(self, real_key: str, imaginary_key: str) -> Entry:
+        """The complex array whose parts are two real ones."""
+        keys = real_key, imaginary_key
+        if keys not in self._pairs:
+            real, imaginary = (self.array(key, "real") for key in keys)
+            name = f"{real.name} + j {imaginary.name}"
+            if real.shape != imaginary.shape:
+                raise InputError(f"the parts of {name} have shapes {real.shape} and {imaginary.shape}, expected one")
+            self._pairs[keys] = Entry(
+                name, real.shape, "complex", lambda: joined(real.read(), imaginary.read()), real.matlab
+            )
+        return self._pairs[keys]
 
     def _item(self, key: str) -> "Entry | Catalogue":
         spellings = self._spellings.get(key.lower(), [])
+        head, *rest = re.split("[./]", key.lstrip("/"), maxsplit=1)
+        if not spellings and head in self:
+            return self.folder(head)._item(rest[0]) if rest else self._item(head)
         if not spellings:
             raise InputError(f"no key {self.prefix}{key}; {self.prefix or 'the file'} holds {self.listing()}")
         if len(spellings) > 1:
             raise InputError(f"keys {self.prefix}{' and '.join(spellings)} are ambiguous; keep one")
         with parsing():
             return self.open(spellings[0])
+
+
+def checked(entry: Entry, kind: str, may_be_empty: bool = False) -> Entry:
+    """The entry, if it holds "real" or "complex" numbers, as `kind` says."""
+    if 0 in entry.shape and not may_be_empty:
+        raise InputError(f"{entry.name} is empty")
+    if (entry.kind, kind) == ("real", "complex"):
+        raise InputError(
+            f"{entry.name} is real-valued, expected complex gains, or their two parts on an axis of size 2; "
+            "was the phase lost?"
+        )
+    if entry.kind != kind:
+        held = "complex numbers" if entry.kind == "complex" else entry.kind
+        raise InputError(f"{entry.name} holds {held}, expected {kind} numbers")
+    return entry
+
+
+def part_names(stem: str) -> list[tuple[str, str]]:
+    """The names that the real and imaginary parts of an array may have."""
+    return [(stem + joint + real, stem + joint + imaginary) for joint in ("_", "") for real, imaginary in _PARTS]
+
+
+def part_pairs(names: list[str]) -> list[tuple[str, str]]:
+    """Those of the names that pair up as a real and an imaginary part, such as H_re and H_im, or real_h and imag_h."""
+    spelt = {name.lower(): name for name in names}
+    return [
+        (name, spelt[other])
+        for lower, name in spelt.items()
+        for real, imaginary in _PARTS
+        for found in re.finditer(real, lower)
+        if (other := lower[: found.start()] + imaginary + lower[found.end() :]) in spelt
+    ]

@@ -1,11 +1,12 @@
 """HDF5 files, v7.3 .mat files among them. Nothing outside the file itself is ever read."""
 
 from contextlib import ExitStack
+from itertools import islice
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from pathalign.air.traces.catalogue import Catalogue, Entry, kind_of
+from pathalign.air.traces.catalogue import Catalogue, Entry, joined, kind_of
 from shared.arrays import Array
 from shared.errors import InputError
 
@@ -40,9 +41,14 @@ def open_hdf5(file: BinaryIO, matlab: bool, stack: ExitStack) -> Catalogue:
 
         stated = {key.lower(): group.attrs[key] for key in group.attrs if key.lower().startswith("num")}
         counts = {key: int(value) for key, value in stated.items() if isinstance(value, np.integer)}
-        return Catalogue([key for key in group if isinstance(key, str)], item, prefix, counts)
+        names = [key for key in group if isinstance(key, str) and not (matlab and key.startswith("#"))]
+        return Catalogue(names, item, prefix, counts, names if matlab else [])
 
-    return folder(stack.enter_context(h5py.File(file, "r")), "")
+    root = stack.enter_context(h5py.File(file, "r"))
+    nodes = [root[key] for key in islice(root, 4) if isinstance(root.get(key, getlink=True), h5py.HardLink)]
+    if any(isinstance(node, h5py.Group) and sorted(islice(node, 3)) == ["type", "value"] for node in nodes):
+        raise InputError("this is Octave's own HDF5 format; in Octave, save it with `save -v7`")
+    return folder(root, "")
 
 
 def _entry(dataset: Any, name: str, matlab: bool) -> Entry:
@@ -59,15 +65,14 @@ def _entry(dataset: Any, name: str, matlab: bool) -> Entry:
         if not stated.startswith(("double", "single", "int", "uint")):
             kind = f"a MATLAB {stated}"
 
-    def fetch() -> Array:
+    def fetch(slices: tuple[slice, ...] = ()) -> Array:
         _check_number_type(dataset, name)
-        values = np.asarray(dataset[()])
+        values = np.asarray(dataset[slices[::-1] if matlab else slices])
         if paired:
-            parts, values = values, np.empty(values.shape, np.result_type(dtype[0], dtype[1], np.complex64))
-            values.real, values.imag = parts["real"], parts["imag"]
+            values = joined(values["real"], values["imag"])
         return values.T if matlab else values
 
-    return Entry(name, shape[::-1] if matlab else shape, kind, fetch, matlab)
+    return Entry(name, shape[::-1] if matlab else shape, kind, fetch, matlab, fetch)
 
 
 def _check_number_type(dataset: Any, name: str) -> None:

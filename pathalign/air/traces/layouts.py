@@ -2,20 +2,38 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from pathalign.air.traces.catalogue import Catalogue, Entry
-from pathalign.air.traces.link import RX, Link, Wanted, check_axes, mismatch, pick_channel, pick_link
+from pathalign.air.traces.containers import NPY_NAME
+from pathalign.air.traces.frequency import candidates, read_frequency
+from pathalign.air.traces.link import (
+    RX,
+    Among,
+    Link,
+    Wanted,
+    check_axes,
+    complex_gains,
+    mismatch,
+    pick_channel,
+    pick_link,
+    stated_step,
+)
 from pathalign.air.traces.quadriga_lib import CHANNEL, read_quadriga_lib
 from shared.errors import InputError
 
 _COEFFS = r"channel_(\d+)_coeffs"
+_MATLAB_KEYS = ("pathGains", "PathDelays")
 _JITTER = 1e-4  # of a step, allowed in sampleTimes
 
 
-def read_link(root: Catalogue, layout: str, wanted: Wanted) -> Link:
+def read_link(root: Catalogue, wanted: Wanted) -> Link:
     """Read one link. A refusal names another layout if the file has that one's keys."""
+    layout = wanted.layout
+    if layout not in LAYOUTS:
+        raise InputError(f"layout is {layout!r}, expected one of {', '.join(LAYOUTS)}")
     try:
         if layout == "quadriga" and not root.numbered(_COEFFS):
             raise InputError(f"no key like channel_00001_Coeffs; the file holds {root.listing()}")
@@ -23,34 +41,36 @@ def read_link(root: Catalogue, layout: str, wanted: Wanted) -> Link:
             raise InputError(f"no group like channel_1; the file holds {root.listing()}")
         return _READERS[layout](root, wanted)
     except InputError as error:
-        fitting = _fitting(root)
+        fitting = fitting_layouts(root)
         if fitting and layout not in fitting:
             raise InputError(f"{error}; layout {' or '.join(map(repr, fitting))} would fit") from error
+        if root.names == [NPY_NAME] and not fitting:
+            raise InputError(f"{error}; to save gains and delays in one file, use numpy.savez") from error
         raise
 
 
-def _fitting(root: Catalogue) -> list[str]:
-    rank = len(root.array("a", "complex").shape) if _has_gains(root) and "tau" in root else 0
+def fitting_layouts(root: Catalogue) -> list[str]:
+    """Those whose keys the file has. Any other file with complex numbers may hold a frequency response."""
+    rank, matlab = 0, False
+    with suppress(InputError):
+        own = root.with_fields("a", "tau")
+        rank = len(complex_gains(own, "a", 3, 6, 7).shape) if "tau" in own else 0
+    with suppress(InputError):
+        matlab = all(key in root.with_fields(*_MATLAB_KEYS) for key in _MATLAB_KEYS)
     fits = {
         "plain": rank == 3,
         "sionna-cir": rank in (6, 7),
         "quadriga": bool(root.numbered(_COEFFS)),
         "quadriga-lib": bool(root.numbered(CHANNEL)),
-        "matlab": "pathGains" in root and "PathDelays" in root,
+        "matlab": matlab,
     }
-    return [layout for layout, fit in fits.items() if fit]
-
-
-def _has_gains(root: Catalogue) -> bool:
-    try:
-        root.array("a", "complex")
-    except InputError:
-        return False
-    return True
+    fitting = [layout for layout, fit in fits.items() if fit]
+    return fitting or (["frequency"] if "tau" not in root and candidates(root) else [])
 
 
 def _plain(root: Catalogue, wanted: Wanted) -> Link:
-    a, tau = root.array("a", "complex"), root.array("tau", "real")
+    root = root.with_fields("a", "tau")
+    a, tau = complex_gains(root, "a", 3), root.array("tau", "real")
     steps, antennas, paths = shape = check_axes(a, "time, antenna, path", "antenna", wanted.antennas, a.matlab)
     pick_link([("this layout has no more", 1)], wanted)
     full = tau.padded(3) if tau.matlab else tau.shape
@@ -70,12 +90,13 @@ def _plain(root: Catalogue, wanted: Wanted) -> Link:
             f"{tau.name} of shape {tau.shape} is ambiguous, since its first axis could be time or antenna; "
             "save it as [time or 1, antenna or 1, path]"
         )
-    step_s = _stated_step(root)
+    step_s = stated_step(root)
     return Link(a.read().reshape(shape), tau.read().reshape(fits.pop()), step_s)
 
 
 def _sionna(root: Catalogue, wanted: Wanted) -> Link:
-    a, tau = root.array("a", "complex"), root.array("tau", "real")
+    root = root.with_fields("a", "tau")
+    a, tau = complex_gains(root, "a", 6, 7), root.array("tau", "real")
     # The ray tracer has no batch axis.
     axes = ("" if len(a.shape) == 6 else "batch, ") + "rx, rx_ant, tx, tx_ant, path, time"
     *batch, rx, rx_ant, tx, _, paths, _ = check_axes(a, axes, "tx_ant", wanted.antennas, dropped=False)
@@ -87,10 +108,10 @@ def _sionna(root: Catalogue, wanted: Wanted) -> Link:
     else:
         raise mismatch(tau, a, f"{shared}, or {individual} for each antenna")
     links = (*batch, rx, rx_ant, tx)
-    link = pick_link(list(zip(("batch", "rx", RX, "tx")[-len(links) :], links, strict=True)), wanted)
-    step_s = _stated_step(root)
+    link, among = pick_link(list(zip(("batch", "rx", RX, "tx")[-len(links) :], links, strict=True)), wanted)
+    step_s = stated_step(root)
     delays = np.broadcast_to(tau.read().reshape(stored), links + stored[-2:])[link].reshape(1, -1, *stored[-2:])
-    return Link.of_pairs(a.read()[link].reshape(-1, *a.shape[-3:]).transpose(3, 0, 1, 2), delays, step_s)
+    return Link.of_pairs(a.read()[link].reshape(-1, *a.shape[-3:]).transpose(3, 0, 1, 2), delays, step_s, among)
 
 
 def _quadriga(root: Catalogue, wanted: Wanted) -> Link:
@@ -106,15 +127,17 @@ def _quadriga(root: Catalogue, wanted: Wanted) -> Link:
         tau = delays.read().reshape(shape)[rx]
     else:
         raise mismatch(delays, coeffs, "[path, snap] or [rx, tx, path, snap]")
-    return Link.of_pairs(coeffs.read().reshape(shape)[rx].transpose(3, 0, 1, 2), tau.transpose(3, 0, 1, 2))
+    among = Among(len(channels), shape[0])
+    return Link.of_pairs(coeffs.read().reshape(shape)[rx].transpose(3, 0, 1, 2), tau.transpose(3, 0, 1, 2), None, among)
 
 
 def _matlab(root: Catalogue, wanted: Wanted) -> Link:
-    gains, delays = root.array("pathGains", "complex"), root.array("PathDelays", "real")
+    root = root.with_fields(*_MATLAB_KEYS)
+    gains, delays = complex_gains(root, "pathGains", 3, 4), root.array("PathDelays", "real")
     steps, paths, _, receivers = shape = check_axes(gains, "snap, path, tx, rx", "tx", wanted.antennas, dropped=True)
     if not delays.is_vector or math.prod(delays.shape) != paths:
         raise mismatch(delays, gains, f"a vector of {paths} delays")
-    (rx,) = pick_link([(RX, receivers)], wanted)
+    (rx,), among = pick_link([(RX, receivers)], wanted)
     step_s = None
     if "sampleTimes" in root:
         times = root.array("sampleTimes", "real")
@@ -122,20 +145,7 @@ def _matlab(root: Catalogue, wanted: Wanted) -> Link:
             raise mismatch(times, gains, f"a vector of {steps} times")
         step_s = _even_step(times)
     chosen = gains.read().reshape(shape)[..., rx]
-    return Link.of_pairs(chosen.transpose(0, 3, 2, 1), delays.read().reshape(1, 1, 1, paths), step_s)
-
-
-def _stated_step(root: Catalogue) -> float | None:
-    if "dt" not in root:
-        return None
-    entry = root.array("dt", "real")
-    if math.prod(entry.shape) != 1:
-        raise InputError(f"{entry.name} has shape {entry.shape}, expected one time step in seconds")
-    # By way of its shortest decimal, so that 0.0005 in single precision stays 0.0005.
-    step_s = float(str(entry.read().flat[0]))
-    if not 0 < step_s < math.inf:
-        raise InputError(f"{entry.name} is {step_s}, expected a time step in seconds above 0")
-    return step_s
+    return Link.of_pairs(chosen.transpose(0, 3, 2, 1), delays.read().reshape(1, 1, 1, paths), step_s, among)
 
 
 def _even_step(entry: Entry) -> float | None:
@@ -166,5 +176,6 @@ _READERS: dict[str, Callable[[Catalogue, Wanted], Link]] = {
     "quadriga": _quadriga,
     "quadriga-lib": read_quadriga_lib,
     "matlab": _matlab,
+    "frequency": read_frequency,
 }
 LAYOUTS = tuple(_READERS)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pathalign.air.traces.catalogue import Catalogue, Entry, check_size
-from pathalign.air.traces.link import Link, Wanted, check_axes, mismatch, pick_channel
+from pathalign.air.traces.link import Among, Link, Wanted, check_axes, mismatch, pick_channel
 from shared.errors import InputError
 
 CHANNEL = r"channel_(\d+)"
@@ -13,11 +13,10 @@ MAX_SNAPSHOTS = 50_000  # Each has three headers of its own to read.
 
 
 def read_quadriga_lib(root: Catalogue, wanted: Wanted) -> Link:
-    antennas = wanted.antennas
     names = [name for _, name in root.numbered(CHANNEL)]
     number, rx = pick_channel([_receivers(root.folder(name)) for name in names], wanted)
     channel = root.folder(names[number])
-    steps, receivers = len(_snapshot_names(channel)), _receivers(channel)
+    (steps, _), receivers, antennas = _snapshot_names(channel), _receivers(channel), wanted.antennas
 
     paths, single = 0, False
     for _, real, imag, delay in _snapshots(channel):
@@ -28,10 +27,10 @@ def read_quadriga_lib(root: Catalogue, wanted: Wanted) -> Link:
             raise mismatch(imag, real, "the same shape")
         if delay.shape not in (shape, (shape[0], 1, 1)):
             raise mismatch(delay, real, "the same shape, or [path, 1, 1]")
-        paths = max(paths, shape[0])
+        paths, antennas = max(paths, shape[0]), shape[1]
         check_size(f"{names[number]} over all its snapshots", (steps, paths, antennas, receivers))
 
-    gains = np.zeros((steps, wanted.ms_antennas, antennas, paths), np.complex128)
+    gains = np.zeros((steps, wanted.ms_antennas, antennas or 0, paths), np.complex128)
     delays = np.zeros(gains.shape)
     for step, real, imag, delay in _snapshots(channel):
         used = slice(real.shape[0])
@@ -41,7 +40,7 @@ def read_quadriga_lib(root: Catalogue, wanted: Wanted) -> Link:
         delays[step, ..., used] = np.broadcast_to(stored, real.shape)[:, :, rx].T
         single |= stored.dtype.itemsize == 4
     # The type tells the loader how closely two delays must agree to count as one.
-    return Link.of_pairs(gains, delays.astype(np.float32) if single else delays)
+    return Link.of_pairs(gains, delays.astype(np.float32) if single else delays, None, Among(len(names), receivers))
 
 
 def _receivers(channel: Catalogue) -> int:
@@ -52,20 +51,22 @@ def _receivers(channel: Catalogue) -> int:
     raise InputError(f"{channel.prefix} holds no paths")
 
 
-def _snapshot_names(channel: Catalogue) -> list[str]:
+def _snapshot_names(channel: Catalogue) -> tuple[int, list[tuple[int, str]]]:
+    """How many steps there are, and the step and name of each group. One without paths may be left out."""
     found = channel.numbered(r"snap_(\d+)")
-    count = max(len(found), channel.counts.get("numsnap", 0), 1)
+    stated = channel.counts.get("numsnap", 0)
+    count = max(found[-1][0] + 1 if found else 1, stated)
     if count > MAX_SNAPSHOTS:
         raise InputError(f"{channel.prefix} has {count:,} snapshots, over the limit of {MAX_SNAPSHOTS:,}")
-    missing = set(range(count)) - {number for number, _ in found}
+    missing = set(range(stated, count)) - {number for number, _ in found}
     if missing:
         raise InputError(f"no key {channel.prefix}Snap_{min(missing)}; the channel holds {channel.listing()}")
-    return [name for _, name in found]
+    return count, found
 
 
 def _snapshots(channel: Catalogue) -> Iterator[tuple[int, Entry, Entry, Entry]]:
     """(step, real part, imaginary part, delays) of each snapshot that has paths."""
-    for step, name in enumerate(_snapshot_names(channel)):
+    for step, name in _snapshot_names(channel)[1]:
         snapshot = channel.folder(name)
         if snapshot.counts.get("numpath") == 0 and "coeff_re" not in snapshot:
             continue

@@ -24,13 +24,11 @@ class Trace:
     delays_s: (time or 1, antenna or 1, path), in rising order of each path's earliest antenna. Where
         delays move, every snapshot is sorted by itself, so a column need not follow one physical path.
     step_s: the time between snapshots, or None if the file states none.
-    source: the file, for messages.
     """
 
     gains: Array
     delays_s: Array
     step_s: float | None
-    source: str = "in memory"
 
     def fixed_paths(self, bandwidth_hz: float) -> tuple[Array, Array]:
         """Gains (time, path, antenna) and delays in seconds (path,) that hold for all times and antennas.
@@ -41,7 +39,7 @@ class Trace:
         Its points are correlated: take the channel's power from H(f), not from Σ |gains|².
         """
         if not 0 < bandwidth_hz < math.inf:
-            raise InputError(f"trace {self.source}: bandwidth_hz is {bandwidth_hz}, expected more than 0")
+            raise InputError(f"bandwidth_hz is {bandwidth_hz}, expected more than 0")
         if self.delays_s.shape[:2] == (1, 1):
             return self.gains.transpose(0, 2, 1), self.delays_s[0, 0]
 
@@ -55,7 +53,7 @@ class Trace:
         grid = np.unique(np.unique(below)[:, None] + reach)
         if steps * len(grid) * antennas > MAX_VALUES:
             raise InputError(
-                f"trace {self.source}: at {bandwidth_hz:g} Hz its moving delays need {len(grid)} fixed "
+                f"at {bandwidth_hz:g} Hz its moving delays need {len(grid)} fixed "
                 f"paths, {steps * len(grid) * antennas:,} values, over the limit of {MAX_VALUES:,}; "
                 "save fewer time steps"
             )

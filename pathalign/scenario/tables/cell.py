@@ -48,9 +48,12 @@ class Cell(Table):
         ),
     ] = "auto"
     tracker: Annotated[
-        Literal["auto", "plain"],
+        Literal["auto", "plain", "smooth"],
         Word,
-        Means("The model of learnt statistics. `plain` is the paper's; `auto` takes the one that predicts best."),
+        Means(
+            "The model of learnt statistics: `plain` is the paper's, `smooth` gives each beam its own Doppler, and "
+            "`auto` takes the one that predicts better."
+        ),
     ] = "auto"
     max_taps: Annotated[TapCount, Means("The most taps that learnt statistics may track.")] = 12
     train_slots: Annotated[TrainSlots, Means("The slots before an MS joins from which its statistics are learnt.")] = (

@@ -4,66 +4,31 @@ import io
 import struct
 import sys
 import zipfile
+import zlib
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
 
-from pathalign.air.traces import LAYOUTS, Trace, load_trace
+from pathalign.air.traces import catalogue
+from pathalign.air.traces.trace import Trace
 from shared.errors import InputError
-
-T, M, P = 12, 4, 3
-GAINS = 1e-6 * np.random.default_rng(1).normal(size=(T, M, P, 2)).view(complex)[..., 0]
-TAU = np.array([0.0, 130e-9, 710e-9])
-MOVING = TAU + 1e-9 * np.arange(T)[:, None, None] + 1e-10 * np.arange(M)[:, None]
-
-
-def as_matlab(value):
-    value = np.atleast_2d(value)
-    while value.ndim > 2 and value.shape[-1] == 1:
-        value = value[..., 0]
-    return value
-
-
-def save(path, container, arrays):
-    if container == "npz":
-        with path.open("wb") as file:
-            np.savez(file, **arrays)
-    elif container in ("v6", "v7"):
-        arrays = {key: as_matlab(value) for key, value in arrays.items()}
-        scipy.io.savemat(path, arrays, appendmat=False, do_compression=container == "v7")
-    elif container == "hdf5":
-        with h5py.File(path, "w") as file:
-            file.update(arrays)
-    else:
-        with h5py.File(path, "w", userblock_size=512) as file:
-            for key, value in arrays.items():
-                value = as_matlab(value).T
-                if np.iscomplexobj(value):
-                    value = np.rec.fromarrays([value.real, value.imag], names="real,imag")
-                file[key] = value
-                file[key].attrs["MATLAB_class"] = np.bytes_("double")
-        with path.open("r+b") as file:
-            file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-    return path
-
-
-def arrays_for(layout, links=(GAINS,), tau=TAU):
-    """The links, each (time, antenna, path), as rx antennas. tau is (path,), or shaped like a link."""
-    a = np.array(links)
-    each = np.broadcast_to(tau, a.shape)
-    if layout == "plain":
-        return {"a": a[0], "tau": tau, "dt": 5e-4}
-    if layout == "sionna-cir":
-        return {"a": a.transpose(0, 2, 3, 1)[None, None, :, None], "tau": tau[None, None, None]}
-    if layout == "matlab":
-        return {"pathGains": a.transpose(1, 3, 2, 0), "PathDelays": tau, "sampleTimes": 5e-4 * np.arange(T)}
-    if layout == "quadriga":
-        delays = each[0, :, 0].T if tau.ndim == 1 else each.transpose(0, 2, 3, 1)
-        return {"channel_00001_Coeffs": a.transpose(0, 2, 3, 1), "channel_00001_Delays": delays}
-    parts = {"coeff_re": a.real, "coeff_im": a.imag, "delay": each}
-    return {f"channel_1/Snap_{t}/{key}": part[:, t].T for t in range(T) for key, part in parts.items()}
+from tests.pathalign.air.traces.files import (
+    CONTAINERS,
+    GAINS,
+    LAYOUTS,
+    MOVING,
+    TAU,
+    M,
+    P,
+    T,
+    arrays_for,
+    load_trace,
+    read,
+    save,
+)
 
 
 @pytest.fixture
@@ -73,9 +38,9 @@ def path(tmp_path):
 
 @pytest.fixture
 def load(path):
-    def load(arrays, layout="plain", container=None, antennas=M, index=None):
+    def load(arrays, layout="plain", container=None, antennas=M, index=None, ms_antennas=1):
         container = container or ("hdf5" if layout == "quadriga-lib" else "npz")
-        return load_trace(save(path, container, arrays), layout, antennas, index)
+        return load_trace(save(path, container, arrays), layout, antennas, index, ms_antennas)
 
     return load
 
@@ -89,7 +54,6 @@ def refused(words):
     return pytest.raises(InputError, match=rf"channel\.data: .*{words}")
 
 
-CONTAINERS = ("npz", "v6", "v7", "v7.3", "hdf5")
 FORMS = [(lay, box) for lay in LAYOUTS for box in CONTAINERS if lay != "quadriga-lib" or box == "hdf5"]
 
 
@@ -246,9 +210,10 @@ def test_a_missing_key_lists_what_the_file_holds(load):
 def test_missing_and_foreign_files_are_refused(path):
     with refused("no such file"):
         load_trace(path, "plain", M)
-    with refused("expected one of plain"):
-        load_trace(path, "csv", M)
-    for content, words in ((b"", "empty"), (b"1,2,3\n", "not an .npz"), (b"\x93NUMPY\1\0", "numpy.savez")):
+    one_array, octave = io.BytesIO(), b"# Created by Octave 9.2.0\n# name: a\n"
+    np.save(one_array, TAU)
+    cases = {b"": "empty", b"1,2,3\n": "not an .npz", one_array.getvalue(): "numpy.savez", octave: "Octave.*save -v7"}
+    for content, words in cases.items():
         path.write_bytes(content)
         with refused(words):
             load_trace(path, "plain", M)
@@ -360,6 +325,126 @@ def test_a_common_delay_offset_only_shifts_the_grid():
 
 def test_a_grid_past_the_limit_is_refused():
     tau = np.linspace(0, 1e-5, 4000).reshape(-1, 1, 1)
-    trace = Trace(np.broadcast_to(1j, (4000, 128, 1)), tau, None, "channel.data")
-    with refused("over the limit"):
+    trace = Trace(np.broadcast_to(1j, (4000, 128, 1)), tau, None)
+    with pytest.raises(InputError, match="over the limit"):
         trace.fixed_paths(1e8)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS[1:])
+def test_a_link_may_keep_all_its_ms_antennas(load, layout):
+    arrays = arrays_for(layout, [GAINS, 2 * GAINS])
+    assert_holds(load(arrays, layout, ms_antennas=2), np.concatenate([GAINS, 2 * GAINS], axis=1))
+    with refused("2 MS antennas in a link, but the MS's key `antennas` is 4"):
+        load(arrays, layout, ms_antennas=4)
+    with refused("`trace_index` is 1, but the file holds 1 link "):
+        load(arrays, layout, index=1, ms_antennas=2)
+
+
+def test_links_with_all_their_ms_antennas_are_counted_without_that_axis(load):
+    scale = 1.0 + np.arange(12).reshape(3, 2, 2, 1, 1)
+    trace = load(
+        {"a": scale[..., None] * GAINS.transpose(1, 2, 0), "tau": scale * MOVING[0]},
+        "sionna-cir",
+        index=3,
+        ms_antennas=2,
+    )
+    assert_holds(trace, np.hstack([6 * GAINS, 8 * GAINS]), np.hstack([6 * MOVING[:1], 8 * MOVING[:1]]))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(("gain", "delay"), [(0, np.nan), (0, np.inf), (np.nan, np.nan)])
+def test_padding_is_absent_whatever_its_delay(load, layout, gain, delay):
+    gains = np.concatenate([GAINS, np.full((T, M, 1), gain)], axis=2)
+    assert_holds(load(arrays_for(layout, [gains], np.r_[TAU, delay]), layout))
+
+
+@pytest.mark.parametrize("gone", [0, 5, T - 1])
+def test_a_snapshot_that_quadriga_lib_left_out_is_blank(path, gone):
+    arrays = {key: value for key, value in arrays_for("quadriga-lib").items() if f"Snap_{gone}/" not in key}
+    with h5py.File(save(path, "hdf5", arrays), "r+") as file:
+        file["channel_1"].attrs["NumSnap"] = np.uint32(T)
+    assert_holds(load_trace(path, "quadriga-lib", M), np.where(np.arange(T)[:, None, None] == gone, 0, GAINS))
+
+
+@pytest.mark.parametrize("layout", ["plain", "sionna-cir"])
+def test_real_and_imaginary_parts_may_be_an_axis_or_two_arrays(load, layout):
+    arrays = arrays_for(layout)
+    a = arrays.pop("a")
+    for parts in ({"a": [a.real, a.imag]}, {"a": np.stack([a.real, a.imag], -1)}, {"a_re": a.real, "a_im": a.imag}):
+        assert_holds(load(arrays | parts, layout))
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_key_may_be_a_field_of_a_struct(path, compressed):
+    arrays = arrays_for("matlab")
+    info = {"Name": "CDL-C", "Empty": [], "PathDelays": arrays.pop("PathDelays"), "Inner": {"x": 1}}
+    scipy.io.savemat(path, arrays | {"info": info, "other": {"dt": 1}}, appendmat=False, do_compression=compressed)
+    assert_holds(load_trace(path, "matlab", M))
+    scipy.io.savemat(path, arrays | {"info": info, "twin": info}, appendmat=False)
+    with refused("info.PathDelays and twin.PathDelays are ambiguous"):
+        load_trace(path, "matlab", M)
+    assert_holds(load_trace(save(path, "v7.3", arrays | {"info/PathDelays": TAU}), "matlab", M))
+
+
+def test_a_compressed_variable_may_be_flushed_and_never_ended(path):
+    content = save(path, "v6", arrays_for("plain")).read_bytes()
+    first = 136 + struct.unpack_from("=I", content, 132)[0]
+    for missing in (0, 8):
+        packer = zlib.compressobj()
+        packed = packer.compress(content[128 : first - missing]) + packer.flush(zlib.Z_SYNC_FLUSH)
+        path.write_bytes(content[:128] + struct.pack("=II", 15, len(packed)) + packed + content[first:])
+        with refused("damaged") if missing else nullcontext():
+            assert_holds(load_trace(path, "plain", M))
+
+
+def test_octaves_own_hdf5_is_refused_with_advice(load):
+    with refused("Octave.*save -v7"):
+        load({"a/type": "complex matrix", "a/value": GAINS}, container="hdf5")
+
+
+H = GAINS.transpose(0, 2, 1)
+
+
+@pytest.mark.parametrize("container", [*CONTAINERS, "npy"])
+def test_a_frequency_response_reads_alike_however_it_is_held(path, container):
+    sionna = ("link", "ms_antenna", "link", "antenna", "time", "tone")
+    forms = [
+        ({"H": H}, None),
+        ({"H": H[None, :, None]}, None),
+        ({"H": np.stack([H.real, H.imag])}, None),
+        ({"H": np.stack([H.real, H.imag], axis=1)}, None),
+        ({"H": np.stack([H.real, H.imag], axis=-1)}, ("time", "tone", "antenna", "re_im")),
+        ({"H": H.T[None]}, ("ms_antenna", "antenna", "tone", "time")),
+        ({"H": GAINS.swapaxes(0, 1)[None, None, None]}, sionna),
+        ({"H": GAINS.swapaxes(0, 1)}, ("antenna", "time", "tone")),
+    ]
+    if container != "npy":
+        forms += [({"real_H": H.real, "imag_H": H.imag, "f": TAU}, None), ({"H": H, "pilots": TAU + 1j}, None)]
+    for arrays, axes in forms:
+        np.testing.assert_array_equal(read(save(path, container, arrays), "frequency", M, axes=axes).gains, GAINS)
+
+
+@pytest.mark.parametrize("container", ["npz", "npy", "hdf5", "v7.3"])
+def test_one_link_is_read_from_a_response_past_the_size_limit(path, container, monkeypatch):
+    monkeypatch.setattr(catalogue, "MAX_VALUES", 2 * H.size)
+    save(path, container, {"H": np.arange(10.0).reshape(5, 2, 1, 1, 1) * H})
+    link = read(path, "frequency", M, 3, 2, axes=("link", "ms_antenna", "time", "tone", "antenna"))
+    np.testing.assert_array_equal(link.gains, np.hstack([6 * GAINS, 7 * GAINS]))
+
+
+@pytest.mark.parametrize(
+    ("arrays", "keys", "axes", "words"),
+    [
+        ({"H": H, "G": H}, None, None, "`trace_key` picks H or G"),
+        ({"H": abs(H)}, None, None, "no complex array"),
+        ({"H": abs(H)}, ("H",), None, "phase lost"),
+        ({"H": GAINS}, None, None, "3 BS antennas, expected 4"),
+        ({"H": [H, H]}, None, None, "a name for each axis longer than 1"),
+        ({"H": H}, None, ("time", "time", "tone"), "no name but link twice"),
+        ({"H": H}, None, ("link", "time", "tone", "antenna"), "ambiguous"),
+        ({"x": H.real, "y": H.imag[1:]}, ("x", "y"), None, "have shapes"),
+    ],
+)
+def test_a_response_that_cannot_be_read_is_refused_with_its_cause(path, arrays, keys, axes, words):
+    with refused(words):
+        read(save(path, "npz", arrays), "frequency", M, keys=keys, axes=axes)
