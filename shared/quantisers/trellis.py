@@ -5,6 +5,7 @@ so every bit helps to describe several values. The encoder is a Viterbi search; 
 """
 
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -23,6 +24,7 @@ def memory_for(length: int) -> int:
 
 
 def top_rate(length: int) -> int:
+    """The most bits that one value can bring to a message of `length` bits."""
     return min(MAX_RATE, memory_for(length))
 
 
@@ -45,70 +47,109 @@ def _table(memory: int, rate: int) -> Array:
     return table * np.sqrt((1 - 2 ** (-0.88 * rate)) / np.mean(radii**2))
 
 
+@lru_cache(maxsize=16)
+def _reversal(width: int) -> Array:
+    """Each number of `width` bits, read backwards."""
+    numbers = np.arange(1 << width)
+    return sum(((numbers >> bit & 1) << (width - 1 - bit) for bit in range(width)), 0 * numbers)
+
+
 @lru_cache(maxsize=128)
-def _metric(memory: int, rate: int) -> Array:
-    """|x - c|² - |x|² is [Re x, Im x, 1] times this."""
-    table = _table(memory, rate)
+def _metric(memory: int, rate: int, reverse: bool) -> Array:
+    """|x - c|² - |x|² is [Re x, Im x, 1] times this. With `reverse`, the states' bits are read backwards."""
+    table = _table(memory, rate)[_reversal(memory) if reverse else slice(None)]
     return np.stack([-2 * table.real, -2 * table.imag, np.abs(table) ** 2])
+
+
+@lru_cache(maxsize=16)
+def _tables(memory: int) -> Array:
+    return np.stack([_table(memory, rate) for rate in range(1, min(MAX_RATE, memory) + 1)])
 
 
 def decode(message: Bits, rates: Array) -> Array:
     """Reproductions (runs, len(rates)) of a message of sum(rates) bits."""
-    length = message.shape[1]
-    memory = memory_for(length)
-    windows = (np.cumsum(rates)[:, None] - memory + np.arange(memory)) % length
-    states = message[:, windows] @ (1 << np.arange(memory - 1, -1, -1))
-    out = np.empty(states.shape, complex)
-    for rate in np.unique(rates).tolist():
-        out[:, rates == rate] = _table(memory, rate)[states[:, rates == rate]]
-    return out
+    memory = memory_for(message.shape[1])
+    # Places before the first bit count from the end, which closes the ring.
+    windows = rates.cumsum()[:, None] + np.arange(-memory, 0)
+    return _tables(memory)[rates - 1, message[:, windows] @ (1 << np.arange(memory - 1, -1, -1))]
 
 
 def encode(values: Array, rates: Array) -> Bits:
     """The message that about minimises Σ |values - reproduction|², for CN(0, 1) values (runs, count).
 
     A first pass across the seam of the ring finds likely states there; a second tries the best few of them.
+    Forward passes number the states by their bits read backwards, which keeps NumPy's inner loops long.
     """
-    memory, runs, count = memory_for(int(rates.sum())), *values.shape
-    terms = np.stack([values.real, values.imag, np.ones(values.shape)], axis=-1)
-    steps = [(terms[:, i] @ _metric(memory, rate), rate) for i, rate in enumerate(rates.tolist())]
-    steps = [(branches.astype(np.float32), rate) for branches, rate in steps]
-    reach = min(count, 3 * memory)
+    memory, steps, runs, count = memory_for(int(rates.sum())), rates.tolist(), *values.shape
+    terms = np.ones((count, runs, 3))
+    terms[..., 0], terms[..., 1] = values.real.T, values.imag.T
+    branches, reach = _branches(terms, steps, memory, reverse=True), min(count, 3 * memory)
+    seam_order = _reversal(memory - steps[0])
 
-    seam = 1 << (memory - steps[0][1])
-    before = _forward(np.zeros((runs, 1, 1), np.float32), steps[-reach:])[-1][:, 0]
+    before = _forward(np.zeros((runs, 1, 1 << (memory - steps[-reach])), np.float32), branches[-reach:], steps[-reach:])
     after = np.zeros((runs, 1), np.float32)
-    for branches, rate in reversed(steps[:reach]):
-        total = branches.reshape(runs, -1, after.shape[1]) + after[:, None]
-        after = total.reshape(runs, -1, 1 << rate).min(axis=2)
-    starts = np.argsort(before.reshape(runs, -1, seam).min(axis=1) + after, kind="stable")[:, :_STARTS]
+    for branch, rate in zip(
+        _branches(terms[:reach], steps[:reach], memory, False)[::-1], steps[reach - 1 :: -1], strict=True
+    ):
+        after = _least(branch.reshape(runs, -1, after.shape[1]) + after[:, None], rate).reshape(runs, -1)
+    likely = _least(before[-1], steps[0]).reshape(runs, -1)[:, seam_order] + after
+    starts = seam_order[likely.argsort(kind="stable")[:, :_STARTS]]
 
-    opening = np.where(np.arange(seam) == starts[..., None], np.float32(0), np.float32(np.inf))
-    costs = _forward(opening, steps)
-    closing = np.take_along_axis(costs[-1].reshape(*starts.shape, -1, seam).min(axis=2), starts[..., None], 2)
-    rows, best = np.arange(runs), closing[..., 0].argmin(axis=1)
-
-    states = np.empty((runs, count), np.int64)
-    low, kept = starts[rows, best], seam
-    for i in reversed(range(count)):
-        states[:, i] = costs[i].reshape(*starts.shape, -1, kept)[rows, best, :, low].argmin(axis=1) * kept + low
-        low, kept = states[:, i] >> steps[i][1], 1 << (memory - steps[i][1])
+    opening = np.where(np.arange(len(seam_order)) == starts[..., None], np.float32(0), np.float32(np.inf))
+    costs = _forward(opening, branches, steps)
+    closing = np.take_along_axis(_least(costs[-1], steps[0]).reshape(opening.shape), starts[..., None], 2)[..., 0]
+    best = closing.argmin(axis=1).tolist()
+    states = np.array([_trace_back(costs[:, run, k], int(starts[run, k]), steps, memory) for run, k in enumerate(best)])
     owner = np.repeat(np.arange(count), rates)
-    shifts = np.cumsum(rates)[owner] - 1 - np.arange(len(owner))
-    return (states[:, owner] >> shifts & 1).astype(np.uint8)
+    return (states[:, owner] >> (memory - rates.cumsum()[owner] + np.arange(len(owner))) & 1).astype(np.uint8)
 
 
-def _forward(cost: Array, steps: list[tuple[Array, int]]) -> list[Array]:
-    """The cheapest way into each state after each step: (runs, starts, states)."""
-    costs = []
-    for branches, rate in steps:
-        kept = branches.shape[1] >> rate
-        if cost.shape[2] > kept:
-            cost = cost.reshape(*cost.shape[:2], -1, kept).min(axis=2)
-        cost = np.repeat(cost, branches.shape[1] // cost.shape[2], axis=2)
-        cost += branches[:, None]
-        costs.append(cost)
+def _branches(terms: Array, rates: list[int], memory: int, reverse: bool) -> Array:
+    """The cost of each state at each step: (steps, runs, states)."""
+    out, start = np.empty((*terms.shape[:2], 1 << memory), np.float32), 0
+    for rate, same in groupby(rates):
+        stop = start + len(list(same))
+        out[start:stop].reshape(-1, 1 << memory)[:] = terms[start:stop].reshape(-1, 3) @ _metric(memory, rate, reverse)
+        start = stop
+    return out
+
+
+def _least(costs: Array, rate: int) -> Array:
+    """The least of each 2^rate neighbours, flattened."""
+    flat = costs.ravel()
+    for _ in range(rate):
+        flat = np.minimum(flat[0::2], flat[1::2])
+    return flat
+
+
+def _forward(opening: Array, branches: Array, rates: list[int]) -> Array:
+    """The cheapest way into each state after each step: (steps, runs, starts, states)."""
+    runs, starts, _ = opening.shape
+    costs = np.empty((len(rates), runs, starts, branches.shape[2]), np.float32)
+    kept = opening
+    for cost, branch, rate, following in zip(costs, branches, rates, [*rates[1:], 0], strict=True):
+        split = 1 << rate
+        np.add(
+            kept.reshape(runs, starts, 1, -1), branch.reshape(runs, 1, split, -1), cost.reshape(runs, starts, split, -1)
+        )
+        kept = _least(cost, following)
     return costs
+
+
+def _trace_back(costs: Array, end: int, rates: list[int], memory: int) -> list[int]:
+    """The states of the cheapest path through `costs` (steps, states) that closes the ring on `end`."""
+    states, following = [], rates[0]
+    for step in reversed(range(len(rates))):
+        first = end << following
+        if following == 1:
+            state = first + (costs.item(step, first + 1) < costs.item(step, first))
+        else:
+            order = _reversal(following)
+            state = first + int(order[costs[step, first : first + len(order)][order].argmin()])
+        states.append(state)
+        following = rates[step]
+        end = state % (1 << (memory - following))
+    return states[::-1]
 
 
 @lru_cache(maxsize=256)
