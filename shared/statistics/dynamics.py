@@ -1,74 +1,105 @@
 """How the modes of a channel move from one slot to the next.
 
-The state starts with one entry for each mode. Its stationary covariance is diag(`prior`).
+Each mode moves on its own, and has `order` entries in the state: its value, and for a smooth model its rate of
+change. The state holds all the values first. Its stationary covariance is diag(`prior`).
 """
-
-from typing import Protocol
 
 import numpy as np
 
 from shared.arrays import Array
 
+#: An MS that stays silent asks for ever longer steps, of which only so many are kept.
+_MOST_KEPT = 128
 
-class Dynamics(Protocol):
-    prior: Array
+
+def sandwich(step: Array, blocks: Array) -> Array:
+    """A B A^H for each mode, from arrays (order, order, ...)."""
+    return np.einsum("ik...,jk...->ij...", np.einsum("ik...,kj...->ij...", step, blocks), step.conj())
+
+
+class Dynamics:
+    """f[n] = A f[n-1] + u[n], with u ~ CN(0, Q). `step` is A and `drive` is Q, each (order, order, modes)."""
+
+    def __init__(self, prior: Array, step: Array, drive: Array) -> None:
+        self.prior, self.step, self.drive = prior, step, drive
+        self.order, self.modes = step.shape[1:]
+        uniform = self.order == 1 and not np.iscomplexobj(step) and (step == step.flat[0]).all()
+        #: The paper's one real ρ, where A is no more than that.
+        self.rho = float(step.flat[0]) if uniform else None
+        self._over = {1: self}
+
+    def over(self, slots: int) -> "Dynamics":
+        """The dynamics of one step that is `slots` slots long, for 1 or more."""
+        if slots not in self._over:
+            if len(self._over) > _MOST_KEPT:
+                self._over = {1: self}
+            first, second = self.over(slots // 2), self.over(slots - slots // 2)
+            step = np.einsum("ikn,kjn->ijn", second.step, first.step)
+            self._over[slots] = Dynamics(self.prior, step, second.advance_modes(first.drive))
+        return self._over[slots]
+
+    def of_modes(self, modes: Array) -> "Dynamics":
+        """The dynamics of some of the modes alone."""
+        prior = self.prior.reshape(self.order, -1)[:, modes].ravel()
+        return Dynamics(prior, self.step[..., modes], self.drive[..., modes])
+
+    def drifting(self, share: float) -> "Dynamics":
+        """With `share` of the stationary covariance added to Q."""
+        extra = share * np.eye(self.order)[..., None] * self.prior.reshape(self.order, -1)
+        return Dynamics(self.prior, self.step, self.drive + extra)
 
     def advance(self, states: Array) -> Array:
-        """A f for each row f."""
+        """A f for each row f of `states`, (runs, state)."""
+        if self.rho is not None:
+            return states * self.rho
+        return (states.reshape(len(states), 1, self.order, self.modes) * self.step).sum(axis=2).reshape(states.shape)
+
+    def advance_modes(self, blocks: Array) -> Array:
+        """A P A^H + Q for each mode's own covariance, (order, order, modes)."""
+        return (blocks * self.rho**2 if self.rho is not None else sandwich(self.step, blocks)) + self.drive
 
     def advance_covariance(self, covariance: Array) -> Array:
-        """A P A^H + Q."""
+        """A P A^H + Q for the covariance of the whole state."""
+        if self.rho is not None:
+            out = np.multiply(covariance, self.rho**2, order="C")
+            out.reshape(-1)[:: len(out) + 1] += self.drive[0, 0]
+            return out
+        order, modes, step, against = self.order, self.modes, self.step, self.step.conj()
+        out = np.empty((order, modes, order, modes), complex)
+        blocks = covariance.reshape(out.shape)
+        # A band of rows at a time, so that the intermediate arrays stay in the cache.
+        size = max(1, 16384 // (order**2 * modes))
+        for start in range(0, modes, size):
+            band = slice(start, start + size)
+            rows = step[:, 0, band, None, None] * blocks[0, band]
+            for k in range(1, order):
+                rows += step[:, k, band, None, None] * blocks[k, band]
+            np.multiply(rows[:, :, 0, None], against[:, 0], out=out[:, band])
+            for k in range(1, order):
+                out[:, band] += rows[:, :, k, None] * against[:, k]
+        np.einsum("injn->ijn", out)[...] += self.drive
+        return out.reshape(covariance.shape)
 
 
-class FirstOrder:
-    """The paper's Gauss-Markov model: f[n] = ρ f[n-1] + sqrt((1 - ρ²) λ) u[n]."""
+class FirstOrder(Dynamics):
+    """The paper's Gauss-Markov model: f[n] = ρ f[n-1] + sqrt((1 - ρ²) λ) u[n], for the mode powers λ."""
 
     def __init__(self, powers: Array, rho: float) -> None:
-        self.prior, self._rho = powers, rho
-        self._drive = (1 - rho**2) * powers
-
-    def advance(self, states: Array) -> Array:
-        return states * self._rho
-
-    def advance_covariance(self, covariance: Array) -> Array:
-        out = np.multiply(covariance, self._rho**2, order="C")
-        out.reshape(-1)[:: len(out) + 1] += self._drive
-        return out
+        super().__init__(powers, np.full((1, 1, len(powers)), float(rho)), ((1 - rho**2) * powers)[None, None])
 
 
-class SecondOrder:
+class SecondOrder(Dynamics):
     """Each mode is a damped oscillator driven by noise, so it moves smoothly, as a sum of rays does.
 
     `shift` and `spread` are the mean and the rms width of its Doppler spectrum, in radians a slot.
-    The state is the modes followed by their rates of change, scaled to the same variance.
+    The rates of change are scaled to the variance of their modes.
     """
 
     def __init__(self, powers: Array, shift: Array, spread: Array) -> None:
-        self.prior = np.concatenate([powers, powers])
         # exp(spread [[0, 1], [-1, -√2]]): Butterworth damping, the flattest spectrum of this order.
         angle = spread / np.sqrt(2)
         turn = np.exp(1j * shift - angle)
         cos, sin = turn * np.cos(angle), turn * np.sin(angle)
-        self._own = np.array([cos + sin, cos - sin])
-        self._other = np.sqrt(2) * np.array([sin, -sin])
-        # Q = Λ - A Λ A^H, which is diagonal in each of its four blocks.
-        step = np.array([[self._own[0], self._other[0]], [self._other[1], self._own[1]]])
-        self._drive = powers * (np.eye(2)[..., None] - np.einsum("ikn,jkn->ijn", step, step.conj()))
-
-    def advance(self, states: Array) -> Array:
-        halves = states.reshape(len(states), *self._own.shape)
-        return (halves * self._own + halves[:, ::-1] * self._other).reshape(states.shape)
-
-    def advance_covariance(self, covariance: Array) -> Array:
-        modes = self._own.shape[1]
-        out = np.empty((2, modes, 2, modes), complex)
-        blocks = covariance.reshape(out.shape)
-        own, other = self._own.conj(), self._other.conj()
-        # A band of rows at a time, so that the intermediate arrays stay in the cache.
-        for start in range(0, modes, 16):
-            band = slice(start, start + 16)
-            rows = blocks[:, band] * self._own[:, band, None, None]
-            rows += blocks[::-1, band] * self._other[:, band, None, None]
-            np.add(rows * own, rows[:, :, ::-1] * other, out=out[:, band])
-        np.einsum("injn->ijn", out)[...] += self._drive
-        return out.reshape(covariance.shape)
+        step = np.array([[cos + sin, np.sqrt(2) * sin], [-np.sqrt(2) * sin, cos - sin]])
+        drive = powers * (np.eye(2)[..., None] - np.einsum("ikn,jkn->ijn", step, step.conj()))
+        super().__init__(np.concatenate([powers, powers]), step, drive)
