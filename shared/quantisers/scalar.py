@@ -10,29 +10,65 @@ import numpy as np
 
 from shared.arrays import Array
 from shared.errors import DecodeError
-from shared.wire.bits import Bits, pack_uints, unpack_uints
+from shared.wire.bits import BitReader, Bits, pack_uints, unpack_uints
+from shared.wire.fields import RECORDER, note
 
 FLOAT32 = 32
+# Up to this width a look-up is the quickest way to the bits.
+_TABLE_BITS = 6
 # Relative error variance taken for float32. Its true error is less; this also keeps the filter regular.
 _FLOAT_NOISE = 1e-12
 
 
 def quantise(values: Array, bits: int, step: float | Array) -> Bits:
-    """(runs, l) complex values as (runs, 2 l bits) bits. `step` is one number, or one for each value."""
+    """(runs, l) complex values as (runs, 2 l bits) bits, with `bits` for each real part.
+
+    `step` is the width of a cell: one number, or one for each value. With bits = 32 it is not used.
+    """
     if bits == FLOAT32:
         return pack_uints(np.ascontiguousarray(values, np.complex64).view(np.uint32), 32)
+    parts = np.ascontiguousarray(values / step, complex).view(float)
+    if bits <= _TABLE_BITS:
+        edges, patterns = _table(bits)
+        return patterns.take(edges.searchsorted(parts, "right"), axis=0).reshape(len(values), -1)
     half = 1 << (bits - 1)
-    cells = np.floor(np.ascontiguousarray(values / step).view(float))
-    return pack_uints(np.minimum(np.maximum(cells, -half), half - 1) + half, bits)
+    return pack_uints(np.minimum(np.maximum(np.floor(parts), -half), half - 1) + half, bits)
 
 
-def dequantise(payload: Bits, count: int, bits: int, step: float | Array) -> Array:
+@lru_cache(maxsize=_TABLE_BITS)
+def _table(bits: int) -> tuple[Array, Array]:
+    """The edges between the cells, in steps, and the bits of each cell."""
+    cells = np.arange(1 << bits)
+    return cells[1:] - float(1 << (bits - 1)), pack_uints(cells[:, None], bits)
+
+
+def dequantise(payload: Bits, count: int, bits: int, step: float | Array, name: str = "scalar") -> Array:
+    """The inverse of `quantise`: (runs, count) complex values, each part at the middle of its cell.
+
+    `name` is what `pathalign decode` calls a value. Raises DecodeError unless `payload` is (runs, 2 count bits) and
+    every float32 in it is finite.
+    """
     indices = np.ascontiguousarray(unpack_uints(payload, 2 * count, bits))
     if bits != FLOAT32:
-        return (indices + (0.5 - (1 << (bits - 1)))).view(complex) * step
-    if ((indices >> 23) & 0xFF == 0xFF).any():
+        values = (indices + (0.5 - (1 << (bits - 1)))).view(complex) * step
+    elif ((indices >> 23) & 0xFF == 0xFF).any():
         raise DecodeError("report holds a float32 that is not finite")
-    return indices.astype(np.uint32).view(np.complex64).astype(complex)
+    else:
+        values = indices.astype(np.uint32).view(np.complex64).astype(complex)
+    if RECORDER.get() is not None:
+        note(
+            payload,
+            lambda i: f"{name} {i // 2}, {'imaginary' if i % 2 else 'real'} part",
+            [bits] * (2 * count),
+            lambda cells: _meanings(cells, bits, step),
+        )
+    return values
+
+
+def _meanings(cells: Array, bits: int, step: float | Array) -> Array:
+    if bits == FLOAT32:
+        return cells.astype(np.uint32).view(np.float32)
+    return (cells + 0.5 - (1 << (bits - 1))) * np.repeat(np.broadcast_to(step, len(cells) // 2), 2)
 
 
 def error_model(variance: Array, bits: int, step: float | Array) -> tuple[Array, Array]:
@@ -82,3 +118,16 @@ def shared_step(variances: Array, bits: int) -> float:
 def unit_step(bits: int) -> float:
     """The best step for CN(0, 1)."""
     return shared_step(np.ones(1), bits)
+
+
+def relative_error(bits: int) -> float:
+    """The error variance of CN(0, 1) at its best step."""
+    return float(error_model(np.ones(1), bits, unit_step(bits))[1][0])
+
+
+def read_bit_width(source: BitReader) -> int:
+    """The bits of a real part, from a set-up."""
+    bits = source.uint(8, "the bits of a real part", 1, FLOAT32)
+    if 16 < bits < FLOAT32:
+        raise DecodeError(f"the bits of a real part are {bits}, allowed: 1 to 16, or 32")
+    return bits
