@@ -3,12 +3,9 @@
 from abc import abstractmethod
 from functools import cache
 
-import numpy as np
-
-from shared.aligning import Alignment, read_taps
+from shared.aligning import Alignment
 from shared.arrays import Array
 from shared.errors import DecodeError
-from shared.pilots import aggregate_channel
 from shared.quantisers.scalar import FLOAT32, quantise
 from shared.schemes.dumb.codebooks import (
     VECTOR_BITS,
@@ -18,19 +15,22 @@ from shared.schemes.dumb.codebooks import (
     householder_codebook,
     unpack_vectors,
 )
-from shared.schemes.dumb.schedule import Schedule
+from shared.schemes.dumb.schedule import Entries, Schedule
+from shared.schemes.dumb.taps import TapSet
 from shared.schemes.halves import MsContext, MsHalf
+from shared.schemes.tac import combined_tac
 from shared.wire.bits import BitReader, Bits, unpack_uints, width_of
+from shared.wire.fields import section
 from shared.wire.signalling import required_control
 
 
 class DumbHalf(MsHalf):
-    taps: tuple[int, ...]
+    taps: TapSet
 
     def __init__(self, context: MsContext, setup: BitReader) -> None:
         super().__init__(context, setup)
         self.read(setup)
-        self.alignments = {d: Alignment(context.antennas, context.tones, self.taps, d) for d in context.deltas}
+        self.alignments = {d: self.taps.alignment(context.antennas, context.tones, d) for d in context.deltas}
 
     @abstractmethod
     def read(self, setup: BitReader) -> None: ...
@@ -40,13 +40,13 @@ class DumbHalf(MsHalf):
 
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
         alignment = self.alignments[delta]
-        tac = aggregate_channel(self.expect_pilots(received, self.context.tones))
+        tac = combined_tac(self, received, self.taps.combiner)
         return self.encode(slot, alignment, control, alignment.sample(tac))
 
 
 class Ideal(DumbHalf):
     def read(self, setup: BitReader) -> None:
-        self.taps = read_taps(setup, self.context.antennas, self.context.tones, self.context.deltas)
+        self.taps = TapSet.read(setup, self.context)
 
     def encode(self, slot: int, alignment: Alignment, control: Bits | None, samples: Array) -> Bits:
         return quantise(samples.reshape(len(samples), -1), FLOAT32, 1.0)
@@ -89,13 +89,14 @@ class Dft(Group):
         return dft_codebook(self.context.antennas)
 
     def columns(self, control: Bits, count: int) -> Array:
-        indices = unpack_uints(control, count, width_of(len(self.codebook)))[0]
+        indices = unpack_uints(control, count, width_of(len(self.codebook)), "the column of a scalar")[0]
         if indices.max() >= len(self.codebook):
             raise DecodeError(f"a column index is {indices.max()}, allowed: 0 to {len(self.codebook) - 1}")
         return self.codebook[indices]
 
 
 class Householder(Dft):
+    @section("codebook")
     def read_codebook(self, setup: BitReader) -> Array:
         antennas = self.context.antennas
         return householder_codebook(unpack_vectors(setup.take(2 * VECTOR_BITS * antennas, "v"), 1, antennas)[0])
@@ -106,10 +107,25 @@ class Scheduled(DumbHalf):
 
     def read(self, setup: BitReader) -> None:
         self.schedule = Schedule.read(setup, self.context)
-        self.taps, self._steps = self.schedule.taps, self.schedule.steps
+        self.taps, self._granted = self.schedule.taps, 0
+        self._rows: dict[tuple[int, int], Entries] = {}
+
+    def resize(self, bits: int) -> None:
+        self._granted = bits
+
+    def _entries(self, slot: int, alignment: Alignment, control: Bits | None) -> Entries:
+        if self.context.flexible:
+            stretches = self.schedule.stretches(self._granted)
+            source = BitReader(required_control(control))
+            stretch = source.uint(width_of(stretches), "the stretch of the schedule", high=stretches - 1)
+            source.end()
+            return self.schedule.of_stretch(stretch, self._granted, alignment)
+        key = self.schedule.row(slot, self.context.period_slots), alignment.delta
+        if key not in self._rows:
+            self._rows[key] = self.schedule.of_row(key[0], alignment)
+        return self._rows[key]
 
     def encode(self, slot: int, alignment: Alignment, control: Bits | None, samples: Array) -> Bits:
-        row = self.schedule.row(slot, self.context.period_slots)
-        groups = np.array(alignment.group_of)[self.schedule.tap_numbers[row]]
-        columns = dft_codebook(self.context.antennas)[self.schedule.columns[row]]
-        return quantise(compress(samples, groups, columns), self.schedule.bits, self._steps[row])
+        groups, columns, steps = self._entries(slot, alignment, control)
+        scalars = compress(samples, groups, dft_codebook(self.context.antennas).take(columns, axis=0))
+        return quantise(scalars, self.schedule.bits, steps)

@@ -1,12 +1,15 @@
-"""Kalman steps in the reduced-rank state. A batch of runs shares one covariance."""
+"""The Kalman filter in the reduced-rank state. A batch of runs shares one covariance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from shared.arrays import Array
 from shared.statistics.model import Model
+from shared.tracking.covariance import BlockCovariance, Covariance, Update
+from shared.tracking.partition import Partition
+from shared.tracking.synthesis import Synthesis
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,79 +21,96 @@ class Measurement:
     values: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Correction:
-    """What a measurement changes: the mean grows by `shift` and the covariance falls by factor^T factor*."""
-
-    factor: Array
-    shift: Array
-    #: The trace of the innovation covariance.
-    surprise: float
-
-    def advanced(self, model: Model) -> "Correction":
-        """The same correction, to be applied one slot later."""
-        return Correction(model.dynamics.advance(self.factor), model.dynamics.advance(self.shift), self.surprise)
-
-
-def correction(mean: Array, covariance: Array, measurement: Measurement) -> Correction:
-    """The Kalman update, through the Cholesky factor of the innovation covariance H P H^H + noise."""
-    rows = measurement.rows
-    modes = rows.shape[1]
-    cross = rows @ covariance[:modes]
-    spread = cross[:, :modes] @ rows.conj().T + measurement.noise
-    lower, failed = lapack.zpotrf(spread, lower=1)
-    if failed:
-        raise np.linalg.LinAlgError("the innovation covariance is not positive definite")
-    innovation = measurement.values - mean[:, :modes] @ rows.T
-    # Solving from the right on the transpose keeps the arrays in the order BLAS wants.
-    factor = blas.ztrsm(1.0, lower, cross.T, side=1, lower=1, trans_a=1, overwrite_b=1).T.conj()
-    whitened = blas.ztrsm(1.0, lower, innovation.T, lower=1, overwrite_b=1).T
-    return Correction(factor, whitened @ factor, spread.trace().real)
-
-
 class Tracker:
     """Mean (runs, state) and error covariance of one MS's channel. No measurement means prediction only.
 
-    With `block`, the covariance keeps only its per-tap blocks: the paper's approximation.
+    It starts from the prior, with the whole covariance unless `error` gives another. Its arrays are replaced and
+    never changed, so a shallow copy keeps what it knew at that time.
     """
 
-    def __init__(self, model: Model, runs: int, block: bool = False) -> None:
-        self.model, self.block = model, block
+    def __init__(
+        self, model: Model, runs: int, error: Covariance | None = None, synthesis: Synthesis | None = None
+    ) -> None:
+        self.model, self.synthesis = model, synthesis or Synthesis(model)
         self.mean = np.zeros((runs, len(model.dynamics.prior)), complex)
-        self.covariance = np.diag(model.dynamics.prior).astype(complex)
+        self.reset(error or BlockCovariance.start(Partition(model, None)))
 
-    def predict(self) -> None:
-        self.mean = self.model.dynamics.advance(self.mean)
-        self.covariance = self.model.dynamics.advance_covariance(self.covariance)
+    def reset(self, error: Covariance) -> None:
+        """Take `error` as the covariance of the present mean."""
+        # The covariance is costly to move, so it stays `_behind` slots in the past until it is asked for.
+        self._error, self._behind = error, 0
 
-    def correct(self, measurement: Measurement) -> Correction:
-        change = correction(self.mean, self.covariance, measurement)
-        self.apply(change)
-        return change
+    @property
+    def error(self) -> Covariance:
+        """The covariance of the error of `mean`."""
+        if self._behind:
+            self.reset(self._error.advanced(self._behind))
+        return self._error
 
-    def apply(self, change: Correction) -> None:
-        self.mean = self.mean + change.shift
-        self.covariance -= change.factor.T @ change.factor.conj()
-        if self.block:
-            self.covariance *= self.model.same_tap
+    @property
+    def partition(self) -> Partition:
+        return self._error.partition
+
+    @property
+    def covariance(self) -> Array:
+        """`error` as one matrix, (state, state)."""
+        return self.error.dense()
+
+    def predict(self, slots: int = 1) -> None:
+        """Move on by `slots` slots."""
+        if slots:
+            self.mean = self.model.dynamics.over(slots).advance(self.mean)
+            self._behind += slots
+
+    def correct(self, measurement: Measurement) -> Update:
+        """The Kalman update by a measurement."""
+        update = self.error.corrected(self.partition.of_rows(measurement.rows, measurement.noise))
+        self.apply(update, measurement.values)
+        return update
+
+    def apply(self, update: Update, values: Array) -> None:
+        """An update that was worked out from `error`, with the values that were measured."""
+        if len(self.mean):
+            self.mean = update.gain(self.mean, values)
+        self.reset(update.covariance)
+
+    def variances(self, slots: int = 0) -> Array:
+        """The error variance of each mode, (modes,), `slots` ahead."""
+        blocks = self._error.per_mode
+        for dynamics, steps in ((self.partition.dynamics, self._behind), (self.model.dynamics, slots)):
+            if steps:
+                blocks = dynamics.over(steps).advance_modes(blocks)
+        return blocks[0, 0].real
 
     def forecast(self, slots: int) -> tuple[Array, float]:
-        """Tap vectors (runs, taps, M) and predicted linear NMSE, `slots` ahead."""
-        mean, covariance = self.mean, self.covariance
-        for _ in range(slots):
-            mean = self.model.dynamics.advance(mean)
-            covariance = self.model.dynamics.advance_covariance(covariance)
-        return self.model.gains(mean), self.model.nmse(covariance)
+        """The channel as `Synthesis.gains` gives it, and its predicted linear NMSE, `slots` ahead."""
+        mean = self.model.dynamics.over(slots).advance(self.mean) if slots else self.mean
+        return self.synthesis.gains(mean), self.synthesis.nmse(float(self.variances(slots).sum()))
 
-    def inherit(self, old: "Tracker") -> None:
-        """Start from what a tracker with older statistics knows about the modes that the two share."""
+    def inherit(self, old: "Tracker", kept_as: Callable[[Array], Covariance]) -> None:
+        """Start from what a tracker with older statistics knows about the modes that the two share.
+
+        `kept_as` turns the whole covariance into the form that this tracker is to keep.
+        """
         new, was = self.model, old.model
-        overlap = np.zeros((new.modes, was.modes), complex)
-        for tap, basis, span in zip(new.taps, new.bases, new.spans, strict=True):
-            if tap in was.taps:
-                p = was.taps.index(tap)
-                overlap[span, was.spans[p]] = basis.conj().T @ was.bases[p]
+        overlap = _overlap(new, was)
         unseen = np.eye(new.modes) - overlap @ overlap.conj().T
         seen = overlap @ old.covariance[: was.modes, : was.modes] @ overlap.conj().T
+        self.mean = np.zeros_like(self.mean)
         self.mean[:, : new.modes] = old.mean[:, : was.modes] @ overlap.T
-        self.covariance[: new.modes, : new.modes] = seen + (unseen * new.powers) @ unseen.conj().T
+        covariance = np.diag(new.dynamics.prior).astype(complex)
+        covariance[: new.modes, : new.modes] = seen + (unseen * new.powers) @ unseen.conj().T
+        self.reset(kept_as(covariance))
+
+
+def _overlap(new: Model, was: Model) -> Array:
+    """The inner products of the new modes with the old, as channels: (new modes, old modes)."""
+    overlap = np.zeros((new.modes, was.modes), complex)
+    for p, q in np.argwhere(np.equal.outer(new.taps, was.taps)).tolist():
+        turn = 1.0
+        if new.combiner is not None and was.combiner is not None:
+            turn = np.vdot(was.combiner.rows[was.directions[q]], new.combiner.rows[new.directions[p]])
+        # Orthogonal directions leave only round-off, which must not count as a link between their taps.
+        if abs(turn) > 1e-9:
+            overlap[new.spans[p], was.spans[q]] = turn * new.bases[p].conj().T @ was.bases[q]
+    return overlap

@@ -4,17 +4,22 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import blas
 
 from shared.aligning import Alignment
 from shared.arrays import Array
 from shared.statistics.model import Model
-from shared.tracking.kalman import Measurement
+from shared.tracking.matched import MatchedFilters, stacked
+from shared.tracking.partition import Partition, Reading
 
 
 class Observation:
+    """X_i = A_i f + w_i for each group i: M samples, whose noise w_i is the receiver's and what the modes leave out."""
+
     def __init__(self, model: Model, tones: int, delta: int) -> None:
         self.model = model
-        self.alignment = Alignment(model.antennas, tones, model.taps, delta)
+        self.alignment = Alignment(model.antennas, tones, model.taps, delta, model.directions)
+        self._readings: dict[Partition, Reading] = {}
         self._white = model.noise_var * self.alignment.pieces()
         # What the modes leave out falls on all Δ remainders, but most of it lies in or beside a tracked tap.
         self._interference = model.outside / len(self.alignment.groups)
@@ -24,8 +29,12 @@ class Observation:
 
     def matrix(self, group: int) -> Array:
         """A_i = [Θ U, ...] over the group's taps: (M, len(members[group]))."""
+        return self._matrices[group]
+
+    @cached_property
+    def _matrices(self) -> list[Array]:
         shifts, bases = self.alignment.shifts, self.model.bases
-        return np.hstack([np.roll(bases[p], shifts[p], axis=0) for p in self.alignment.groups[group]])
+        return [np.hstack([np.roll(bases[p], shifts[p], axis=0) for p in taps]) for taps in self.alignment.groups]
 
     def rows(self, group: int, columns: Array) -> Array:
         """H of the scalars q^H X_i, for the rows q of `columns`: (len(columns), modes)."""
@@ -49,25 +58,37 @@ class Observation:
     def whitened(self) -> list[tuple[Array, Array]]:
         """For each group (C, W), such that W X_i = C f_i + unit white noise loses nothing of X_i."""
         parts, interference = [], linalg.circulant(np.fft.fft(self._interference) / self.model.antennas)
+        factors: dict[bytes, Array] = {}
         for group, white in enumerate(self._white):
-            lower = linalg.cholesky(interference + np.diag(white), lower=True)
-            span, square = np.linalg.qr(linalg.solve_triangular(lower, self.matrix(group), lower=True))
-            parts.append((square, linalg.solve_triangular(lower, span, trans="C", lower=True).conj().T))
+            # Most groups fold alike, and so have the same noise.
+            if (key := white.tobytes()) not in factors:
+                factors[key] = linalg.cholesky(interference + np.diag(white), lower=True, check_finite=False)
+            span, square = np.linalg.qr(blas.ztrsm(1.0, factors[key], self.matrix(group), lower=1))
+            parts.append((square, blas.ztrsm(1.0, factors[key], span, lower=1, trans_a=2).conj().T))
         return parts
 
-    @cached_property
-    def whitened_rows(self) -> Array:
-        """Every group's C, stacked over the whole state."""
-        blocks = []
-        for members, (square, _) in zip(self.members, self.whitened, strict=True):
-            blocks.append(np.zeros((len(square), self.model.modes), complex))
-            blocks[-1][:, members] = square
-        return np.vstack(blocks)
+    def reading(self, partition: Partition) -> Reading:
+        """All of X, as a measurement no longer than the state. `whiten` gives its values."""
+        if partition not in self._readings:
+            width = self._reducers.shape[1]
+            self._readings[partition] = [
+                partition.piece(slice(i * width, i * width + len(square)), members, square, np.eye(len(square)))
+                for i, (members, (square, _)) in enumerate(zip(self.members, self.whitened, strict=True))
+            ]
+        return self._readings[partition]
 
-    def whole(self, samples: Array) -> Measurement:
-        """All of X, (runs, groups, M), as a measurement no longer than the state."""
-        values = np.hstack([samples[:, i] @ reduce.T for i, (_, reduce) in enumerate(self.whitened)])
-        return Measurement(self.whitened_rows, np.eye(values.shape[1]), values)
+    def whiten(self, samples: Array) -> Array:
+        """W X_i of every group, end to end, from X (runs, groups, M)."""
+        return (self._reducers @ samples.transpose(1, 2, 0)).reshape(-1, len(samples)).T
+
+    @cached_property
+    def _reducers(self) -> Array:
+        return stacked([reduce for _, reduce in self.whitened])
+
+    @cached_property
+    def matched(self) -> MatchedFilters:
+        """The matched filter of each mode."""
+        return MatchedFilters(self.members, self.whitened)
 
 
 class Observations(dict[int, Observation]):
@@ -79,3 +100,7 @@ class Observations(dict[int, Observation]):
     def __missing__(self, delta: int) -> Observation:
         self[delta] = Observation(self._model, self._tones, delta)
         return self[delta]
+
+    def links(self, deltas: tuple[int, ...]) -> list[list[int]]:
+        """The sets of taps, by their numbers, that share their samples under one of `deltas`."""
+        return [group for delta in deltas for group in self[delta].alignment.groups if len(group) > 1]

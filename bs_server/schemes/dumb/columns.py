@@ -1,4 +1,4 @@
-"""How the BS chooses the compression of a dumb MS: from a codebook (Steps 1-4), or freely (Propositions 4, 5)."""
+"""The columns that a dumb MS may compress with: those of a codebook, or the best of all (Propositions 4, 5)."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from scipy import linalg
 
 from shared.arrays import Array
 from shared.canonical import fix_phase, tie_breakers
+from shared.tracking.covariance import Covariance
 from shared.tracking.observation import Observation
 
 
@@ -63,60 +64,7 @@ class NoiseTable:
         return self._table[picked[:, None], self._places[picked]] * (groups[:, None] == groups)
 
 
-class Picker:
-    """Picks candidates one at a time, each the one that lowers the error trace most, given the earlier ones."""
-
-    def __init__(self, candidates: Candidates, observation: Observation, extra_noise: Array) -> None:
-        self.candidates = candidates
-        self._noise = candidates.receiver_noise + extra_noise
-        edges = np.searchsorted(candidates.groups, np.arange(len(observation.members) + 1))
-        self._spans = [slice(edges[i], edges[i + 1]) for i in range(len(observation.members))]
-        self._members = observation.members
-        self._blocks = [
-            candidates.rows[span, members] for span, members in zip(self._spans, self._members, strict=True)
-        ]
-        # Mirror-image columns score the same. The tilt makes every host pick the same one.
-        self._tilt = 1 + 1e-7 * tie_breakers(len(candidates.groups))
-
-    def pick(self, covariance: Array, count: int, quotas: list[int] | None = None) -> Array:
-        """Positions of `count` candidates, ascending; with `quotas`, just so many from each group."""
-        rows = self.candidates.rows
-        modes = rows.shape[1]
-        # Row c of `cross` is H_c P. Picking c lowers the trace by |H_c P|² / (H_c P H_c^H + noise).
-        cross = np.empty_like(rows)
-        for span, members, block in zip(self._spans, self._members, self._blocks, strict=True):
-            np.matmul(block, covariance[members, :modes], out=cross[span])
-        drop = np.vecdot(cross.view(float), cross.view(float))
-        spread = np.vecdot(rows.view(float), cross.view(float)) + self._noise
-
-        left = list(quotas or [])
-        barred = np.zeros(len(rows))
-        picked = np.empty(count, np.int64)
-        # After i picks, P has fallen by u^H u for each row u of `factors`, and H_c P by loads[:, c] @ factors.
-        factors, loads = np.zeros((count, modes), complex), np.zeros((count, len(rows)), complex)
-        for i in range(count):
-            picked[i] = best = (drop / spread * self._tilt + barred).argmax()
-            if i + 1 == count:
-                break
-            barred[best] = -np.inf
-            if left:
-                group = self.candidates.groups[best]
-                left[group] -= 1
-                if not left[group]:
-                    barred[self._spans[group]] = -np.inf
-            u = (cross[best] - loads[:i, best] @ factors[:i]) * spread[best] ** -0.5
-            conjugate = u.conj()
-            load = rows @ conjugate
-            along = cross @ conjugate - (factors[:i] @ conjugate) @ loads[:i]
-            factors[i], loads[i] = u, load
-            against = load.conj()
-            drop -= (against * (2 * along - np.vdot(u, u).real * load)).real
-            spread = np.maximum(spread - (against * load).real, self._noise)
-        picked.sort()
-        return picked
-
-
-def optimal_columns(observation: Observation, covariance: Array, groups: list[int], count: int) -> Array:
+def optimal_columns(observation: Observation, error: Covariance, groups: list[int], count: int) -> Array:
     """Proposition 4 over `groups`, which for one group is Proposition 5: unit rows (count, len(groups) M).
 
     The best `count` scalars lower P along the leading eigenvectors e of P - P⁺, where P⁺ is what the whole
@@ -124,7 +72,7 @@ def optimal_columns(observation: Observation, covariance: Array, groups: list[in
     """
     members = np.concatenate([observation.members[group] for group in groups])
     rows = linalg.block_diag(*(observation.whitened[group][0] for group in groups))
-    cross = rows @ covariance[np.ix_(members, members)]
+    cross = rows @ error.among(members)
     solved = linalg.solve(cross @ rows.conj().T + np.eye(len(rows)), cross, assume_a="pos", check_finite=False)
     drop = cross.conj().T @ solved
     size = len(drop)

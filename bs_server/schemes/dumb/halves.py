@@ -1,21 +1,40 @@
 """Algorithm 3 at the BS: `ideal`, `dumb-dft`, `dumb-householder`, `dumb-group` and `dumb-joint`."""
 
 from abc import abstractmethod
+from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
-from bs_server.schemes.dumb.columns import Candidates, NoiseTable, Picker, optimal_columns
+from bs_server.schemes.dumb.columns import Candidates, NoiseTable, optimal_columns
+from bs_server.schemes.dumb.picker import Picker
 from bs_server.schemes.tracking import TrackingHalf
-from shared.aligning import write_taps
 from shared.arrays import Array
-from shared.quantisers.scalar import FLOAT32, dequantise, error_model, shared_step
+from shared.errors import DecodeError
+from shared.quantisers.scalar import FLOAT32, dequantise, error_model, relative_error, shared_step
 from shared.schemes.dumb.codebooks import DumbSetup, dft_codebook, householder_codebook, pack_vectors, unpack_vectors
+from shared.schemes.dumb.taps import TapSet
 from shared.schemes.halves import BsContext, BsHalf
 from shared.streams import complex_normal
-from shared.tracking.kalman import Measurement, Tracker
+from shared.tracking import steady
+from shared.tracking.covariance import BlockCovariance, Covariance
+from shared.tracking.kalman import Tracker
 from shared.tracking.observation import Observations
+from shared.tracking.partition import Partition, Reading
 from shared.wire.bits import Bits, BitWriter, pack_uints, unpack_uints, width_of
 from shared.wire.signalling import required_control
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The quantised scalars that one report is to hold, as the filter sees them."""
+
+    reading: Reading
+    count: int
+    #: Of the quantiser: its steps, its gains, and its summed error variance.
+    steps: float | Array
+    gains: Array
+    quantiser_noise: float
 
 
 class DumbHalf(TrackingHalf):
@@ -27,12 +46,30 @@ class DumbHalf(TrackingHalf):
     def __init__(self, context: BsContext) -> None:
         super().__init__(context)
         self.model = context.statistics.model()
-        self.observations = Observations(self.model, context.tones)
-        self.tracker = Tracker(self.model, context.runs, context.feedback.covariance == "block")
+        self.taps, self.observations = TapSet.of(self.model), Observations(self.model, context.tones)
+        self._tracker = Tracker(self.model, context.runs, self._kept_as(None))
+        if self.model.combiner is not None:
+            self.revision = 2
+
+    @property
+    def tracker(self) -> Tracker:
+        return self._tracker
+
+    def links(self) -> list[list[int]]:
+        """The sets of taps that one scalar may see together."""
+        return self.observations.links(self.context.plan.values)
+
+    def _kept_as(self, dense: Array | None) -> Covariance:
+        links = self.links()
+        if dense is not None:
+            starts = [span.start for span in self.model.spans]
+            sizes = np.abs(dense[: self.model.modes, : self.model.modes])
+            links += np.argwhere(np.add.reduceat(np.add.reduceat(sizes, starts, 0), starts, 1)).tolist()
+        return BlockCovariance.start(Partition(self.model, links), self.context.feedback.covariance == "block", dense)
 
     def advance(self, slot: int, delta: int) -> None:
         self.slot, self.delta, self.observation = slot, delta, self.observations[delta]
-        self.tracker.predict()
+        self._tracker.predict()
 
     @abstractmethod
     def scalars(self) -> int:
@@ -41,28 +78,33 @@ class DumbHalf(TrackingHalf):
     def report_parts(self) -> tuple[int, ...]:
         return (2 * self.bits * self.scalars(),)
 
+    def steady_curve(self) -> steady.SteadyError:
+        return steady.of_scalars(self.model, 2 * self.bits, relative_error(self.bits), filtered=False)
+
     def check(self, report: Bits) -> None:
         if self.bits == FLOAT32:
             dequantise(report, self.scalars(), FLOAT32, 1.0)
 
-    def absorb(
-        self,
-        report: Bits,
-        rows: Array,
-        noise: Array,
-        step: float | Array,
-        error: tuple[Array, Array] | None = None,
-    ) -> None:
-        """Correct with quantised scalars rows @ f + receiver `noise`. `error` is their `error_model`."""
+    def request(
+        self, rows: Array, noise: Array, steps: float | Array, error: tuple[Array, Array] | None = None
+    ) -> Request:
+        """For quantised scalars rows @ f + receiver `noise`. `error` is their `error_model`."""
         if error is None:
-            error = error_model(np.abs(rows) ** 2 @ self.model.powers + noise.diagonal().real, self.bits, step)
-        gain, extra = error
-        measurement = Measurement(rows, noise + np.diag(extra), dequantise(report, len(rows), self.bits, step) / gain)
-        self.note_quantiser(self.tracker.correct(measurement), extra)
+            error = error_model(np.abs(rows) ** 2 @ self.model.powers + noise.diagonal().real, self.bits, steps)
+        gains, extra = error
+        reading = self._tracker.partition.of_rows(rows, noise + np.diag(extra))
+        return Request(reading, len(rows), steps, gains, float(extra.sum()))
+
+    def absorb(self, request: Request, report: Bits) -> None:
+        """Correct the tracker with the report that answers a request."""
+        values = dequantise(report, request.count, self.bits, request.steps) / request.gains
+        update = self._tracker.error.corrected(request.reading)
+        self._tracker.apply(update, values)
+        self.note_quantiser(update.surprise, request.quantiser_noise)
 
     def inherit(self, old: BsHalf) -> None:
         if isinstance(old, DumbHalf):
-            self.tracker.inherit(old.tracker)
+            self._tracker.inherit(old.tracker, self._kept_as)
 
 
 class Ideal(DumbHalf):
@@ -71,25 +113,36 @@ class Ideal(DumbHalf):
     bits = FLOAT32
 
     def setup(self, out: BitWriter) -> None:
-        write_taps(out, self.model.taps)
+        self.taps.write(out)
 
     def scalars(self) -> int:
         return len(self.observation.members) * self.model.antennas
 
     def update(self, control: Bits | None, report: Bits) -> None:
-        samples = dequantise(report, self.scalars(), FLOAT32, 1.0)
-        self.tracker.correct(self.observation.whole(samples.reshape(len(report), -1, self.model.antennas)))
+        samples = dequantise(report, self.scalars(), FLOAT32, 1.0, "sample").reshape(
+            len(report), -1, self.model.antennas
+        )
+        self._tracker.apply(self._tracker.error.observed(self.observation), samples)
+
+
+@dataclass(eq=False)
+class _Asked:
+    slot: int
+    #: The tracker's error before the report.
+    error: Covariance
+    request: Request
+    arrived: bool = False
 
 
 class Compressed(DumbHalf):
-    """The MS sends Q^H X, on one quantiser range that is signalled at set-up."""
+    """The MS sends Q^H X for the Q that the control names, on one quantiser range that is signalled at set-up."""
 
     def __init__(self, context: BsContext, codebook: Array, up_to_rank: bool) -> None:
         super().__init__(context)
         self.codebook, self.bits = codebook, context.feedback.bits
         limits = [basis.shape[1] if up_to_rank else context.antennas for basis in self.model.bases]
         scalars = tuple(min(context.feedback.scalars_per_tap, limit) for limit in limits)
-        counts = DumbSetup(self.model.taps, scalars, self.bits, 1.0)
+        counts = DumbSetup(self.taps, scalars, self.bits, 1.0)
         alignments = {delta: self.observations[delta].alignment for delta in context.plan.values}
         self.quotas = {delta: counts.quotas(alignment) for delta, alignment in alignments.items()}
         self.groups = {delta: counts.groups(alignment) for delta, alignment in alignments.items()}
@@ -98,7 +151,8 @@ class Compressed(DumbHalf):
             for delta, quotas in self.quotas.items()
         }
         step = shared_step(np.concatenate([each.variances for each in self.candidates.values()]), self.bits)
-        self.fields = DumbSetup(self.model.taps, scalars, self.bits, step)
+        self.fields = DumbSetup(self.taps, scalars, self.bits, step)
+        self._asked: deque[_Asked] = deque()
 
     def setup(self, out: BitWriter) -> None:
         self.fields.write(out)
@@ -106,11 +160,44 @@ class Compressed(DumbHalf):
     def scalars(self) -> int:
         return len(self.groups[self.delta])
 
-    def absorb_columns(self, report: Bits, columns: Array) -> None:
-        """Correct with one column (a row of `columns`) for each scalar, each within its group."""
+    @abstractmethod
+    def choose(self, error: Covariance) -> tuple[Bits, Request]:
+        """The control that lowers `error` most, and what it asks for."""
+
+    @abstractmethod
+    def request_of(self, control: Bits) -> Request:
+        """What any control asks for."""
+
+    def control(self) -> Bits:
+        self._sent, request = self.choose(self._expected_error())
+        self._asked.append(_Asked(self.slot, self._tracker.error, request))
+        return self._sent
+
+    def _expected_error(self) -> Covariance:
+        """The error as the BS foresaw it when this control left: as if every report then on its way had arrived."""
+        asked = self._asked
+        while asked and (asked[0].arrived or asked[0].slot < self.slot - self.context.control_delay_slots):
+            asked.popleft()
+        if not asked:
+            return self._tracker.error
+        error = asked[0].error
+        for each, following in zip(asked, [*(later.slot for later in asked), self.slot][1:], strict=True):
+            error = error.corrected(each.request.reading).covariance.advanced(following - each.slot)
+        return error
+
+    def update(self, control: Bits | None, report: Bits) -> None:
+        asked = self._asked[-1]
+        if control is not self._sent and not np.array_equal(required_control(control), self._sent):
+            # A replay follows the logged control, whatever this release would choose.
+            asked.request = self.request_of(required_control(control))
+        asked.arrived = True
+        self.absorb(asked.request, report)
+
+    def request_of_columns(self, columns: Array) -> Request:
+        """For one column (a row of `columns`) for each scalar, each within its group."""
         groups = self.groups[self.delta]
         rows = [self.observation.rows(g, columns[groups == g]) for g in range(len(self.observation.members))]
-        self.absorb(report, np.vstack(rows), self.observation.noise(groups, columns), self.fields.step)
+        return self.request(np.vstack(rows), self.observation.noise(groups, columns), self.fields.step)
 
 
 class Dft(Compressed):
@@ -121,29 +208,26 @@ class Dft(Compressed):
         self._errors = {
             delta: error_model(each.variances, self.bits, self.fields.step) for delta, each in self.candidates.items()
         }
-        self._pickers = {
-            delta: Picker(each, self.observations[delta], self._errors[delta][1])
-            for delta, each in self.candidates.items()
-        }
         self._noises = {
             delta: NoiseTable(each, self.observations[delta], self.codebook) for delta, each in self.candidates.items()
         }
+        self._pickers: dict[int, Picker] = {}
 
-    def control(self) -> Bits:
-        self._picked = self._pickers[self.delta].pick(self.tracker.covariance, self.scalars(), self.quotas[self.delta])
-        self._sent = pack_uints(self.candidates[self.delta].columns[None, self._picked], width_of(self.model.antennas))
-        return self._sent
+    def choose(self, error: Covariance) -> tuple[Bits, Request]:
+        delta = self.delta
+        candidates, (gains, extra) = self.candidates[delta], self._errors[delta]
+        if delta not in self._pickers:
+            self._pickers[delta] = Picker(candidates, self.observation, extra, error.partition)
+        picked = self._pickers[delta].pick(error, self.scalars(), self.quotas[delta])
+        noise = self._noises[delta].among(picked)
+        request = self.request(candidates.rows[picked], noise, self.fields.step, (gains[picked], extra[picked]))
+        return pack_uints(candidates.columns[None, picked], width_of(self.model.antennas)), request
 
-    def update(self, control: Bits | None, report: Bits) -> None:
-        if control is not self._sent and not np.array_equal(required_control(control), self._sent):
-            # A replay follows the logged indices, whatever this release would pick.
-            indices = unpack_uints(required_control(control), self.scalars(), width_of(self.model.antennas))
-            self.absorb_columns(report, self.codebook[indices[0]])
-            return
-        candidates, picked = self.candidates[self.delta], self._picked
-        noise = self._noises[self.delta].among(picked)
-        gain, extra = self._errors[self.delta]
-        self.absorb(report, candidates.rows[picked], noise, self.fields.step, (gain[picked], extra[picked]))
+    def request_of(self, control: Bits) -> Request:
+        indices = unpack_uints(control, self.scalars(), width_of(self.model.antennas))[0]
+        if indices.max() >= len(self.codebook):
+            raise DecodeError(f"a column index is {indices.max()}, allowed: 0 to {len(self.codebook) - 1}")
+        return self.request_of_columns(self.codebook[indices])
 
 
 class Householder(Dft):
@@ -165,28 +249,32 @@ class Group(Compressed):
     def __init__(self, context: BsContext) -> None:
         super().__init__(context, dft_codebook(context.antennas), up_to_rank=True)
 
-    def control(self) -> Bits:
-        columns = [
-            optimal_columns(self.observation, self.tracker.covariance, [group], quota)
-            for group, quota in enumerate(self.quotas[self.delta])
-        ]
-        return pack_vectors(np.vstack(columns))
+    def best_columns(self, error: Covariance) -> Array:
+        """Q^T."""
+        quotas = enumerate(self.quotas[self.delta])
+        return np.vstack([optimal_columns(self.observation, error, [group], quota) for group, quota in quotas])
 
-    def update(self, control: Bits | None, report: Bits) -> None:
-        self.absorb_columns(report, unpack_vectors(required_control(control), self.scalars(), self.model.antennas))
+    def choose(self, error: Covariance) -> tuple[Bits, Request]:
+        control = pack_vectors(self.best_columns(error))
+        return control, self.request_of(control)
+
+    def request_of(self, control: Bits) -> Request:
+        return self.request_of_columns(unpack_vectors(control, self.scalars(), self.model.antennas))
 
 
 class Joint(Group):
     """Proposition 4: the BS sends one Q across all groups."""
 
-    def control(self) -> Bits:
-        groups = list(range(len(self.observation.members)))
-        return pack_vectors(optimal_columns(self.observation, self.tracker.covariance, groups, self.scalars()))
+    def links(self) -> list[list[int]]:
+        return [list(range(len(self.taps)))]
 
-    def update(self, control: Bits | None, report: Bits) -> None:
+    def best_columns(self, error: Covariance) -> Array:
+        return optimal_columns(self.observation, error, list(range(len(self.observation.members))), self.scalars())
+
+    def request_of(self, control: Bits) -> Request:
         count = len(self.observation.members)
-        columns = unpack_vectors(required_control(control), self.scalars(), count * self.model.antennas)
+        columns = unpack_vectors(control, self.scalars(), count * self.model.antennas)
         parts = list(enumerate(np.split(columns, count, axis=1)))
         rows = np.sum([self.observation.rows(group, part) for group, part in parts], axis=0)
         noise = np.sum([self.observation.noise(group, part) for group, part in parts], axis=0)
-        self.absorb(report, rows, noise, self.fields.step)
+        return self.request(rows, noise, self.fields.step)

@@ -5,12 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from shared.aligning import Alignment, read_taps, write_taps
+from shared.aligning import Alignment
 from shared.arrays import Array
-from shared.errors import DecodeError
-from shared.quantisers.scalar import FLOAT32, dequantise, quantise
+from shared.quantisers.scalar import dequantise, quantise, read_bit_width
+from shared.schemes.dumb.taps import TapSet
 from shared.schemes.halves import MsContext
 from shared.wire.bits import BitReader, Bits, BitWriter
+from shared.wire.fields import section
 
 #: Bits for each real part of a vector that the BS sends whole.
 VECTOR_BITS = 16
@@ -34,30 +35,27 @@ def pack_vectors(vectors: Array) -> Bits:
 
 
 def unpack_vectors(bits: Bits, count: int, length: int) -> Array:
-    return dequantise(bits, count * length, VECTOR_BITS, _VECTOR_STEP).reshape(count, length)
+    """The inverse of `pack_vectors`: (count, length)."""
+    return dequantise(bits, count * length, VECTOR_BITS, _VECTOR_STEP, "vector entry").reshape(count, length)
 
 
 def compress(samples: Array, groups: Array, columns: Array) -> Array:
     """q^H X_i for each row q of `columns` and its group i: (runs, len(columns))."""
-    return np.vecdot(columns, samples[:, groups])
-
-
-def read_bit_width(source: BitReader) -> int:
-    bits = source.uint(8, "the bits of a real part", 1, FLOAT32)
-    if 16 < bits < FLOAT32:
-        raise DecodeError(f"the bits of a real part are {bits}, allowed: 1 to 16, or 32")
-    return bits
+    return np.vecdot(columns, samples.take(groups, axis=1))
 
 
 @dataclass(frozen=True)
 class DumbSetup:
-    taps: tuple[int, ...]
+    """What a dumb MS that is told its columns in each slot must know beforehand."""
+
+    taps: TapSet
     #: Scalars for each tap. A group gets the sum over its taps, M at most.
     scalars: tuple[int, ...]
     bits: int
     step: float
 
     def quotas(self, alignment: Alignment) -> list[int]:
+        """The scalars of each group."""
         return [min(sum(self.scalars[p] for p in group), alignment.antennas) for group in alignment.groups]
 
     def groups(self, alignment: Alignment) -> Array:
@@ -65,13 +63,14 @@ class DumbSetup:
         return np.repeat(np.arange(len(alignment.groups)), self.quotas(alignment))
 
     def write(self, out: BitWriter) -> None:
-        write_taps(out, self.taps)
+        self.taps.write(out)
         out.uints(self.scalars, 12)
         out.uint(self.bits, 8)
         out.float32(self.step)
 
     @classmethod
     def read(cls, source: BitReader, context: MsContext) -> "DumbSetup":
-        taps = read_taps(source, context.antennas, context.tones, context.deltas)
-        scalars = tuple(source.uints(len(taps), 12, "the scalars of a tap", 1, context.antennas))
-        return cls(taps, scalars, read_bit_width(source), source.float32("the quantiser step", 1e-20, 1e20))
+        taps = TapSet.read(source, context)
+        with section("quantiser"):
+            scalars = tuple(source.uints(len(taps), 12, "the scalars of a tap", 1, context.antennas))
+            return cls(taps, scalars, read_bit_width(source), source.float32("the quantiser step", 1e-20, 1e20))

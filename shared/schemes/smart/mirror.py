@@ -1,123 +1,175 @@
-"""The state that a smart MS and the BS both keep: Algorithm 1's covariance and all of Algorithm 2."""
+"""The state that a smart MS and the BS both keep: Algorithm 1's covariance, and all of Algorithm 2.
+
+Algorithm 1 is the MS's filter on its own pilots, with error covariance M. Algorithm 2 is the BS's filter on the
+reports. Its covariance is kept as the BS's whole error, M + Ṁ. That makes two corrections of the printed algorithm
+come by themselves: its process noise is M[n|n-1] - M[n|n], which includes σ², and it starts from Λ - M[0|0].
+"""
 
 import zlib
-from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
 
-import numpy as np
-
-from shared.aligning import DeltaPlan, read_taps, write_taps
 from shared.arrays import Array
-from shared.canonical import on_grid, reference_chirp
-from shared.schemes.halves import MsContext
-from shared.statistics.interface import Statistics
-from shared.statistics.learnt import LearntStatistics
-from shared.statistics.rings import RingStatistics
-from shared.tracking.kalman import Correction, Measurement, Tracker, correction
-from shared.tracking.observation import Observations
-from shared.wire.bits import BitReader, Bits, BitWriter
+from shared.schemes.smart.coder import Coder, Layout, Occasion, Share
+from shared.schemes.smart.filters import Filters
+from shared.statistics.combiner import Combiner
+from shared.tracking.covariance import Covariance, Update
+from shared.tracking.kalman import Tracker
+from shared.tracking.observation import Observation
+
+#: Gives the slot's TAC through a combiner. The BS has no pilots, so it has none.
+Hearing = Callable[[Combiner | None], Array] | None
 
 
-@dataclass(frozen=True)
-class SmartSetup:
-    """What every smart scheme sends. Both ends work from these values as they come out of the bits."""
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """Algorithm 2 as it stood in one slot. It never changes. Slots count from 0 at the set-up."""
 
-    plan: DeltaPlan
-    statistics: Statistics
-    block: bool
+    slot: int
+    filters: Filters
+    tracker: Tracker
+    #: Of the number of reports applied in each process.
+    parities: tuple[int, ...]
+    #: A hash of the bases and of every layout so far.
+    history: int
 
-    def write(self, out: BitWriter) -> None:
-        self.plan.write(out)
-        write_taps(out, self.statistics.taps)
-        self.statistics.write(out)
-        out.uint(self.block, 1)
-
-    @classmethod
-    def read(cls, source: BitReader, context: MsContext) -> "SmartSetup":
-        plan = DeltaPlan.read(source, context.deltas)
-        taps = read_taps(source, context.antennas, context.tones, context.deltas)
-        kind = LearntStatistics if source.uint(1, "the kind of statistics") else RingStatistics
-        return cls(plan, kind.read(source, context.antennas, taps), bool(source.uint(1, "the block flag")))
+    def hashed(self, layout: Layout) -> int:
+        return zlib.crc32(layout.fingerprint.tobytes(), self.history)
 
 
-class Layout(Protocol):
-    """The meaning of one report, which each end derives for itself."""
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A report before it is made: the belief that it is coded against, and its layout."""
 
-    size: int
-    #: Whether the BS runs one filter for each tap, as Algorithm 2 does, or one for all.
-    per_tap: bool
-    #: Integers that are equal at the two ends only if the layouts are.
-    fingerprint: Array
+    prior: Belief
+    occasion: Occasion
+    layout: Layout
 
-    def encode(self, estimate: Array, prediction: Array) -> Bits: ...
 
-    def decode(self, report: Bits, prediction: Array) -> Measurement: ...
+@dataclass(eq=False)
+class _Stage:
+    """Algorithm 1 on one set of statistics, which hold from `slot` on."""
+
+    slot: int
+    filters: Filters
+    tracker: Tracker | None = None
 
 
 class Mirror:
-    """`ms` is Algorithm 1, with covariance M. `bs` holds the BS's estimate and its whole error, M + Ṁ.
+    """Runs Algorithm 1, and moves beliefs on. Each end keeps the beliefs that it needs."""
 
-    Keeping that sum makes two corrections of Algorithm 2 come by themselves: its process noise is
-    M[n|n-1] - M[n|n], which includes σ², and it starts from Λ - M[0|0].
-    """
+    def __init__(self, filters: Filters, coder: Coder, runs: int, at_ms: bool) -> None:
+        self._coder, self._runs, self.slot = coder, runs, -1
+        # The BS's copy of Algorithm 1 carries the covariance alone.
+        self._stages = [_Stage(-1, filters, filters.tracker(runs if at_ms else 0, of_bs=False))]
+        #: New statistics that were offered, while the MS cannot know whether the BS has taken them up.
+        self._in_doubt: _Stage | None = None
 
-    #: The coder's `least_drift`.
-    least_drift = 0.0
+    def start(self, processes: int) -> Belief:
+        """What the BS believes before any report."""
+        filters = self._stages[0].filters
+        return Belief(-1, filters, filters.tracker(self._runs, of_bs=True), (0,) * processes, filters.fingerprint)
 
-    def __init__(self, setup: SmartSetup, tones: int, runs: int, at_ms: bool) -> None:
-        self.model = setup.statistics.model()
-        self.observations = Observations(self.model, tones)
-        self._block, self._runs, self._at_ms = setup.block, runs, at_ms
-        self.restart()
+    @property
+    def _stage(self) -> _Stage:
+        return self._stages[-1] if self._stages[-1].slot <= self.slot else self._stages[-2]
 
-    def restart(self) -> None:
-        # The BS has no pilots, so its copy of Algorithm 1 carries the covariance alone.
-        self.ms = Tracker(self.model, self._runs if self._at_ms else 0, self._block)
-        self.bs = Tracker(self.model, self._runs, self._block)
-        #: Of the number of reports applied since the set-up. It is the acknowledgement.
-        self.parity = 0
-        shape = np.concatenate([reference_chirp(len(basis)).conj() @ basis for basis in self.model.bases])
-        self._history = zlib.crc32(on_grid(shape, 16).tobytes())
+    @property
+    def filters(self) -> Filters:
+        """Those of the present slot."""
+        return self._stage.filters
 
-    def advance(self, delta: int, tac: Array | None = None) -> None:
-        observation = self.observations[delta]
-        samples = (
-            np.empty((0, len(observation.members), self.model.antennas))
-            if tac is None
-            else observation.alignment.sample(tac)
-        )
-        self.ms.predict()
-        self.bs.predict()
-        np.einsum("ii->i", self.bs.covariance)[:] += self.least_drift * self.model.dynamics.prior
-        self.ms.correct(observation.whole(samples))
+    @property
+    def ms(self) -> Tracker:
+        """Algorithm 1."""
+        tracker = self._stage.tracker
+        assert tracker is not None
+        return tracker
 
-    def gap(self) -> Array:
-        """Ṁ[n|n-1]: the covariance of the MS's estimate minus the BS's prediction."""
-        return self.bs.covariance - self.ms.covariance
+    def advance(self, delta: int, hear: Hearing = None) -> None:
+        """Run Algorithm 1 for one more slot."""
+        before, self.slot = self.ms, self.slot + 1
+        stages = [self._stage, *([self._in_doubt] if self._in_doubt and self._in_doubt.slot <= self.slot else [])]
+        # The newer stage goes first, since it starts from the older one as that stood in the last slot.
+        for stage in reversed(stages):
+            if stage.tracker is None:
+                stage.tracker = _inherited(stage.filters, before, of_bs=False)
+            tracker, observation = stage.tracker, stage.filters.observations[delta]
+            update = stage.filters.once("observed", _observed, tracker.error, observation)
+            if hear is not None:
+                tracker.predict()
+                tracker.apply(update, observation.alignment.sample(hear(tracker.model.combiner)))
+            else:
+                tracker.reset(update.covariance)
 
-    def correction(self, layout: Layout, report: Bits) -> Correction:
-        gap = self.gap() * self.model.same_tap if layout.per_tap else self.gap()
-        return correction(self.bs.mean, gap, layout.decode(report, self.bs.mean))
+    def offer(self, filters: Filters, slot: int) -> None:
+        """New statistics may hold from a later `slot` on. `settle` says whether they do."""
+        self._in_doubt = _Stage(slot, filters)
 
-    def apply(self, layout: Layout, change: Correction) -> None:
-        self.bs.apply(change)
-        self.parity ^= 1
-        self._history = self._with(layout)
+    def settle(self, taken: bool, oldest: Belief) -> None:
+        """End the doubt about an offer. `oldest` is the oldest belief that this end still holds."""
+        if taken and self._in_doubt is not None:
+            self._stages = [
+                *self._stages[[stage.filters for stage in self._stages].index(oldest.filters) :],
+                self._in_doubt,
+            ]
+        self._in_doubt = None
 
-    def check_bit(self, layout: Layout) -> int:
-        """One bit of a hash of the bases and every layout so far. Ends that have parted differ half the time."""
-        return self._with(layout).bit_count() & 1
+    def moved(self, belief: Belief, slot: int) -> Belief:
+        """`belief` as predicted for a later slot, on the statistics that hold then."""
+        tracker, filters, at = copy(belief.tracker), belief.filters, belief.slot
+        for stage in self._stages[1:]:
+            if belief.slot < stage.slot <= slot:
+                tracker.predict(stage.slot - 1 - at)
+                tracker, filters, at = _inherited(stage.filters, tracker, of_bs=True), stage.filters, stage.slot - 1
+        tracker.predict(slot - at)
+        return Belief(slot, filters, tracker, belief.parities, belief.history)
 
-    def _with(self, layout: Layout) -> int:
-        return zlib.crc32(layout.fingerprint.tobytes(), self._history)
+    def _prior(self, belief: Belief, slot: int) -> Belief:
+        prior = self.moved(belief, slot)
+        if prior.filters is belief.filters and slot > belief.slot:
+            prior.tracker.reset(prior.filters.once("advanced", _advanced, belief.tracker.error, slot - belief.slot))
+        return prior
+
+    def draft(self, confirmed: Belief, share: Share, granted: int | None) -> Draft:
+        """The report of the present slot, against what the MS knows that the BS believes."""
+        prior = self._prior(confirmed, self.slot)
+        occasion = Occasion(prior.filters.model, prior.tracker.error, self.ms.error, share, granted)
+        return Draft(prior, occasion, prior.filters.once("layout", _layout, self._coder, occasion))
+
+    def applied(self, belief: Belief, draft: Draft, values: Array, process: int) -> tuple[Belief, Update]:
+        """`belief` with a report's decoded values taken in, and the update that did it."""
+        prior, layout = self._prior(belief, draft.prior.slot), draft.layout
+        update = prior.filters.once("corrected", _corrected, prior.tracker.error, layout, draft.occasion.at_ms)
+        prior.tracker.apply(update, values)
+        parities = tuple(bit ^ (number == process) for number, bit in enumerate(belief.parities))
+        return replace(prior, parities=parities, history=belief.hashed(layout)), update
 
 
-class Coder(Protocol):
-    """What tells one smart scheme from another."""
+def check_bit(draft: Draft) -> int:
+    """One bit of a hash of the bases and every layout so far. Ends that have parted differ half the time."""
+    return draft.prior.hashed(draft.layout).bit_count() & 1
 
-    #: The share of each mode's power that the BS's error is taken to gain in a slot, on top of the model's.
-    least_drift: ClassVar[float]
 
-    def write(self, out: BitWriter) -> None: ...
+def _inherited(filters: Filters, old: Tracker, of_bs: bool) -> Tracker:
+    tracker = filters.tracker(len(old.mean), of_bs)
+    tracker.inherit(old, partial(filters.kept_as, of_bs))
+    return tracker
 
-    def layout(self, mirror: Mirror) -> Layout: ...
+
+def _observed(error: Covariance, observation: Observation) -> Update:
+    return error.advanced(1).observed(observation)
+
+
+def _advanced(error: Covariance, slots: int) -> Covariance:
+    return error.advanced(slots)
+
+
+def _layout(coder: Coder, occasion: Occasion) -> Layout:
+    return coder.layout(occasion)
+
+
+def _corrected(error: Covariance, layout: Layout, unseen: Covariance) -> Update:
+    return error.corrected(layout.reading, unseen, layout.per_tap)

@@ -90,7 +90,7 @@ def test_the_q_that_is_sent_is_that_of_propositions_4_and_5(scheme):
 def test_smart_is_algorithms_1_and_2_with_proposition_3(scalars):
     following, free = (dense.Algorithms1And2(COVARIANCES, 0.98) for _ in range(2))
     for mobile, aligned, samples, close in slots("smart", scalars_per_tap=scalars):
-        model, rows = mobile.half.mirror.model, mobile.half.layout.rows
+        model, rows = mobile.half.tracker.model, mobile.half.draft.layout.rows
         Z = [model.bases[p] @ dense.H(rows[p * scalars : (p + 1) * scalars, model.spans[p]]) for p in range(4)]
         following.step(aligned, following.measurement_matrix(aligned), samples, scalars, Z)
         free.step(aligned, free.measurement_matrix(aligned), samples, scalars)

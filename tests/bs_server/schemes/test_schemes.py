@@ -8,6 +8,7 @@ from pathalign.studies.floor import floor_db, least_error
 from shared.canonical import leading_directions
 from shared.statistics.one_ring import kl_modes, ring_factor
 from shared.streams import complex_normal
+from shared.tracking.covariance import BlockCovariance
 from tests.helpers import WIDE, Bench, close_to, comparable, small
 
 ELSEWHERE = [
@@ -92,7 +93,12 @@ def test_tied_directions_survive_round_off():
 def test_ends_that_part_are_found_out_and_set_up_again(scheme):
     bench = Bench(small(feedback__scheme=scheme, slots=120))
     bench.step(20)
-    bench.mobiles[0]._half.mirror.bs.covariance[1, 1] += 3
+    tracker = bench.mobiles[0]._half.confirmed.tracker
+    tracker.reset(
+        BlockCovariance.start(
+            tracker.partition, dense=tracker.covariance + 3 * np.diag(np.arange(len(tracker.covariance)) == 1)
+        )
+    )
     requests = [bench.step()[0].request is not None for _ in range(100)]
     assert sum(requests) == 1 and requests.index(True) < 12
     measured, predicted = bench.world.tally.nmse_db(slice(60, None), 0)

@@ -13,7 +13,7 @@ def test_the_mirror_equals_the_bs_after_every_acknowledgement(scheme):
     while not bench.station.done:
         uplink = bench.answer(0)
         if uplink.report is not None:
-            at_ms, at_bs = bench.mobiles[0]._half.mirror.bs, bench.station.mobiles[0].half.tracker
+            at_ms, at_bs = bench.mobiles[0]._half.draft.prior.tracker, bench.station.mobiles[0].half.tracker
             np.testing.assert_allclose(at_ms.mean, at_bs.mean, atol=1e-9)
             np.testing.assert_allclose(at_ms.covariance, at_bs.covariance, atol=1e-9)
             compared += 1
