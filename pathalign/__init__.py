@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pathalign.scenario.loading import load_scenario
     from pathalign.scenario.schema import Scenario
     from pathalign.studies.frontier import frontier
+    from pathalign.studies.overhead import overhead
     from pathalign.studies.paper import paper
     from pathalign.studies.sweep import sweep
     from shared.errors import InputError, PathalignError, RunError
@@ -28,6 +29,7 @@ __all__ = [
     "Scenario",
     "frontier",
     "load_scenario",
+    "overhead",
     "paper",
     "register",
     "replay",
@@ -42,6 +44,7 @@ _HOMES = {
     "pathalign.scenario.loading": ("load_scenario",),
     "pathalign.scenario.schema": ("Scenario",),
     "pathalign.studies.frontier": ("frontier",),
+    "pathalign.studies.overhead": ("overhead",),
     "pathalign.studies.paper": ("paper",),
     "pathalign.studies.sweep": ("sweep",),
     "shared.errors": ("InputError", "PathalignError", "RunError"),

@@ -3,13 +3,30 @@
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 def warn(warnings: Iterable[str]) -> None:
     """To standard error, asked for or not. Users' text in them must not steer the terminal."""
+    if (held := _HELD.get()) is not None:
+        held += warnings
+        return
     for text in warnings:
         print("warning:", "".join(c if c.isprintable() else repr(c)[1:-1] for c in text), file=sys.stderr)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Inside the block, and on this thread, `warn` adds to the list and prints nothing."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 class Progress:
