@@ -12,6 +12,7 @@ import pathalign
 from pathalign.pages.page import Notes, write_page
 from pathalign.pages.tables import Table
 from pathalign.store.files import write_csv
+from pathalign.store.run_folder import resumed
 from tests.helpers import ROOT, close_to, command, small
 
 STORED = sorted((ROOT / "tests" / "stored").glob("format-*/*"))
@@ -65,6 +66,8 @@ def test_the_report_is_self_contained_and_its_plots_are_saved(written):
         ("messages.jsonl", r'"slot":3,', "oops", "line 5, is damaged"),
         ("messages.jsonl", r'(?s){"event":"slot","slot":30,.*', '{"ev', "stops before slot 30"),
         ("scenario.toml", "bits = 4", "bits = 5", "set-up of MS 0"),
+        ("scenario.toml", "seed = 1", "seed = 2", r"not give the figures .*: nmse_db is \S+, not -1"),
+        ("summary.json", r'"sgcs": 0\.9', '"sgcs": 0.1', r"figures of .*summary.json: sgcs is 0.9\d+, not 0.1\d+$"),
     ],
 )
 def test_replay_refuses_a_changed_folder(written, tmp_path, file, pattern, replacement, message):
@@ -92,6 +95,23 @@ def test_folders_of_every_released_format_replay(folder):
         return list(map(known, new, old)) if isinstance(old, list) else new
 
     assert known(rebuilt, stored) == close_to(stored, 1e-4)
+
+
+def test_a_changed_trace_is_noticed(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "format-1" / "learnt", tmp_path / "copy")
+    with open(next((folder / "traces").iterdir()), "ab") as trace:
+        trace.write(b"\0")
+    with pytest.raises(pathalign.InputError, match="has changed since the run"):
+        pathalign.replay(folder)
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_an_unfinished_folder_resumes_in_its_own_format(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("summary.json"))
+    scenario = pathalign.load_scenario(folder / "scenario.toml")
+    assert (scenario.format, f"format-{resumed(copy, scenario).format}") == (2, folder.parent.name)
+    with pytest.raises(pathalign.InputError, match=r"different scenario: link\.delay_slots is \d, not 9$"):
+        resumed(copy, pathalign.load_scenario(scenario, {"link.delay_slots": 9}))
 
 
 def test_a_folder_is_never_overwritten(tmp_path):
