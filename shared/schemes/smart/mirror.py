@@ -44,6 +44,8 @@ class Draft:
     """A report before it is made: the belief that it is coded against, and its layout."""
 
     prior: Belief
+    #: The slot of the last report that `prior` holds.
+    since: int
     occasion: Occasion
     layout: Layout
 
@@ -137,11 +139,14 @@ class Mirror:
         """The report of the present slot, against what the MS knows that the BS believes."""
         prior = self._prior(confirmed, self.slot)
         occasion = Occasion(prior.filters.model, prior.tracker.error, self.ms.error, share, granted)
-        return Draft(prior, occasion, prior.filters.once("layout", _layout, self._coder, occasion))
+        return Draft(prior, confirmed.slot, occasion, prior.filters.once("layout", _layout, self._coder, occasion))
 
     def applied(self, belief: Belief, draft: Draft, values: Array, process: int) -> tuple[Belief, Update]:
         """`belief` with a report's decoded values taken in, and the update that did it."""
-        prior, layout = self._prior(belief, draft.prior.slot), draft.layout
+        prior, layout = (
+            self._prior(draft.prior if belief.slot == draft.since else belief, draft.prior.slot),
+            draft.layout,
+        )
         update = prior.filters.once("corrected", _corrected, prior.tracker.error, layout, draft.occasion.at_ms)
         prior.tracker.apply(update, values)
         parities = tuple(bit ^ (number == process) for number, bit in enumerate(belief.parities))
