@@ -63,6 +63,8 @@ def test_bad_payloads_are_named(rows, length, cause):
 def test_crc_sizes():
     sizes = (0, 11, 12, 19, 20, 1012, 1013, 1706, 1707)
     assert [uci_bits(size) - size for size in sizes] == [0, 0, 6, 6, 11, 11, 23, 22, 22]
+    assert [uci_bits(size, 0.25) - size for size in (359, 360, 361)] == [11, 22, 23]
+    assert [uci_bits(size, 0.5) - size for size in (532, 533)] == [11, 23]
     assert [dci_bits(size) for size in (0, 2, 49, 140, 141)] == [0, 36, 73, 164, 200]
 
 

@@ -1,11 +1,17 @@
 """Loss, delay, report periods and churn."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import pathalign
+from bs_server.core.ledger import Exchange, SlotRecord, costs
 from pathalign.air.link import loss_pattern
-from tests.helpers import TRACKERS, first_ms, small
+from pathalign.registry.lookup import find_scheme
+from shared.wire.bits import BitReader
+from shared.wire.signalling import Header, Uplink
+from tests.helpers import TRACKERS, WIDE, Bench, first_ms, small
 
 
 @pytest.mark.parametrize(("scheme", "lossless_db"), [("dumb-dft", -8.63), ("smart", -9.08)])
@@ -68,3 +74,48 @@ def test_each_ms_of_a_mixed_cell_does_as_it_would_in_a_cell_of_its_own_scheme():
     mixed = pathalign.run(small({"ms.1.feedback.scheme": "smart", "feedback.bits": 6})).summary["ms"]
     for k, scheme in enumerate(("dumb-dft", "smart")):
         assert mixed[k] == pathalign.run(small(feedback={"scheme": scheme, "bits": 6})).summary["ms"][k]
+
+
+def test_each_ms_has_its_own_link_and_the_others_are_untouched():
+    own = {"ul_loss": 0.5, "delay_slots": 3}
+    mixed = pathalign.run(small({"ms.1.link": own})).summary["ms"]
+    for k, link in enumerate(({}, own)):
+        alike = pathalign.run(small(link=link)).summary["ms"][k]
+        assert (mixed[k]["nmse_db"], mixed[k]["ul_lost"]) == (pytest.approx(alike["nmse_db"]), alike["ul_lost"])
+
+
+@pytest.mark.parametrize("scheme", ["dumb-schedule", "smart-innovation"])
+def test_an_offset_staggers_reports_at_no_cost(scheme):
+    bench = Bench(small({"ms.1.feedback.offset_slots": 2}, feedback={"scheme": scheme, "period_slots": 3}))
+    senders = [[k for k, uplink in bench.step().items() if not uplink.silent] for _ in range(6)]
+    assert senders == [[0], [], [1]] * 2
+
+
+def test_late_control_is_refused_for_a_scheme_that_sends_control_and_ignores_it():
+    pathalign.register("prompt", replace(find_scheme("dumb-dft"), late_control=False))
+    with pytest.raises(pathalign.InputError, match=r"is 2 for ms\[1\], but scheme prompt sends control"):
+        Bench(small({"ms.1.link.control_delay_slots": 2, "ms.1.join_slot": 9}, feedback__scheme="prompt"))
+
+
+def test_only_those_who_use_delta_are_charged_for_it():
+    scenario = small(WIDE | {"ms.0.leave_slot": 10, "ms.1.feedback.scheme": "nr-type1"})
+    bench = Bench(scenario)
+    assert [bench.cell.heard(k).broadcast.shape[1] for k in (0, 1)] == [2, 0]
+    assert [Header.read(BitReader(bench.cell.heard(k).setup)).deltas for k in (0, 1)] == [(5, 6, 7, 8), (1,)]
+    assert pathalign.run(scenario).summary["ledger"]["dl_broadcast"]["total"] == 2 * 10
+
+
+def test_set_up_within_a_report_or_its_control_is_counted_as_set_up():
+    bits = np.zeros((1, 30), np.uint8)
+    exchange = Exchange(None, bits, Uplink(bits), (30,), False, False, False, 0, setup_within=(30, 20))
+    record = SlotRecord(0, 5, bits, 0, {0: exchange})
+    assert [costs(record, 1, crc)[0].tolist() for crc in (False, True)] == [[[0, 30, 10, 20, 0]], [[0, 41, 10, 44, 0]]]
+
+
+def test_a_long_report_has_a_second_crc_at_a_low_code_rate_and_a_warning_at_none():
+    def run(**link):
+        feedback = {"scalars_per_tap": 8, "bits": 8}
+        summary = pathalign.run(small(slots=2, feedback=feedback, link={"crc": True, **link})).summary
+        return summary["ms"][0]["ul_bits_per_slot"] - 384, any("lower bound" in text for text in summary["warnings"])
+
+    assert [run(), run(code_rate=0.5), run(code_rate=0.3)] == [(11, True), (11, False), (22, False)]
