@@ -25,7 +25,7 @@ class MobileStation:
     def step(self, slot: int, downlink: Downlink | None, receive: Callable[[], Array]) -> Uplink:
         """Answer one slot. `downlink` is None if none was heard; `receive` gives the slot's pilots, y."""
         if downlink is not None and downlink.setup is not None:
-            self._set_up(slot, downlink.setup)
+            self.set_up(slot, downlink.setup)
         elif self._half is not None and self._half.listens and slot != self._next_slot:
             self._half = None
 
@@ -65,7 +65,8 @@ class MobileStation:
             report = with_preamble(access, half.report_lengths(), report)
         return Uplink(report, resource=resource)
 
-    def _set_up(self, slot: int, bits: Bits) -> None:
+    def set_up(self, slot: int, bits: Bits) -> None:
+        """Start afresh from a set-up message, as `step` does when one comes."""
         source = BitReader(bits)
         header = Header.read(source)
         access = header.access

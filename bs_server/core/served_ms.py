@@ -37,9 +37,7 @@ class MsConfig:
     @property
     def due_slots(self) -> range:
         """Those in which a report falls due."""
-        return range(
-            self.slots.start + getattr(self.feedback, "offset_slots", 0), self.slots.stop, self.feedback.period_slots
-        )
+        return range(self.slots.start + self.feedback.offset_slots, self.slots.stop, self.feedback.period_slots)
 
 
 def trial_report(config: MsConfig, context: BsContext) -> tuple[int, bool]:

@@ -1,6 +1,7 @@
 """The built-in policies alone, on made-up MSs."""
 
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,10 +25,7 @@ def play(name, budget, mobiles, slots=200):
             if slot in ms.get("stay", range(slots)):
                 period = ms.get("period", 1)
                 due |= {k} if slot % period == 0 else set()
-
-                def error(bits, every, c=ms.get("c")):
-                    return c and c * every / bits
-
+                error = partial(lambda c, bits, every: c and c * every / bits, ms.get("c"))
                 waited, delivery = slot - last[k], ms.get("delivery", 1)
                 views.append(MsView(k, k in due, period, ms["sizes"], waited, waited, delivery, None, error, 0, 0))
         granted = policy.grant(slot, views) if views else {}
