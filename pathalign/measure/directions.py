@@ -4,11 +4,9 @@ An MS receives H w. A direction is kept as the channel that it stands for: the u
 over the rows h of H. Its conjugate is the precoder, the dominant eigenvector of Σ H^H H.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from pathalign.measure.responses import Response, subband_factors, unit
+from pathalign.measure.responses import Responses, subband_factors, unit
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.pilots import PRB_TONES
@@ -38,8 +36,6 @@ def top_eigenvectors(grams: Array) -> Array:
     """
     size = grams.shape[-1]
     flat = grams.reshape(-1, size, size)
-    if size == 1:
-        return np.ones(grams.shape[:-1])
     powers = (flat * (1 / np.maximum(np.einsum("nii->n", flat).real, 1e-300))[:, None, None]).astype(np.complex64)
     settled, open_rows = np.empty_like(powers), np.arange(len(powers))
     for _ in range(_MOST_ROUNDS):
@@ -66,26 +62,16 @@ def dominant(rows: Array) -> Array:
     return unit((top_eigenvectors(rows @ rows.conj().mT).conj()[..., None, :] @ rows)[..., 0, :])
 
 
-def subband_directions(responses: Sequence[Response], edges: tuple[int, ...], chosen: Array) -> Array:
-    """(slots, runs, count, K, M) for the subbands `chosen` (slots, count), from all their tones and MS antennas."""
-    slots, runs, *_, antennas = responses[0].gains.shape
-    out = np.empty((slots, runs, chosen.shape[1], len(responses), antennas), complex)
-    # The eigenvectors of all MSs with Gram matrices of one size are found together.
-    by_size: dict[int, list[tuple[int, Array, Array, Array]]] = {}
-    for k, response in enumerate(responses):
-        factors, gains = subband_factors(response.parts, edges)[chosen][:, None], response.gains
-        if gains.shape[2] == 1 and gains.shape[3] < antennas:
-            # With fewer parts than antennas it is quicker to stay among the parts until the end.
-            grams = factors @ (gains @ gains.conj().mT) @ factors.conj().mT
-            by_size.setdefault(grams.shape[-1], []).append((k, grams, factors, gains[:, :, 0]))
-        else:
-            rows = factors[:, :, :, None] @ gains[:, :, None]
-            out[:, :, :, k] = dominant(rows.reshape(*out.shape[:3], -1, antennas))
-    for group in by_size.values():
-        vectors = top_eigenvectors(np.array([grams for _, grams, _, _ in group])).conj()[..., None, :]
-        for weights, (k, _, factors, gains) in zip(vectors, group, strict=True):
-            np.matmul((weights @ factors)[..., 0, :], gains, out=out[:, :, :, k])
-    return unit(out)
+def subband_directions(responses: Responses, edges: tuple[int, ...], chosen: Array) -> Array:
+    """(slots, runs, K, count, M) for the subbands `chosen` (slots, count), from all their tones and MS antennas."""
+    factors, gains = subband_factors(responses.parts, edges, chosen)[:, None], responses.gains
+    *outer, ms_antennas, parts, antennas = gains.shape
+    if ms_antennas == 1 and 1 < factors.shape[-2] <= parts < antennas:
+        # With fewer parts than antennas it is quicker to stay among the parts until the end.
+        weights = top_eigenvectors(factors @ (gains @ gains.conj().mT) @ factors.conj().mT).conj()
+        return unit((weights[..., None, :] @ factors)[..., 0, :] @ gains[:, :, :, 0])
+    rows = factors[:, :, :, :, None] @ gains[:, :, :, None]
+    return dominant(rows.reshape(*outer, chosen.shape[1], -1, antennas))
 
 
 def sgcs(first: Array, second: Array) -> Array:

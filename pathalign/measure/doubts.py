@@ -60,8 +60,10 @@ def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) 
     elif ms.drift_deg_per_s and scenario.statistics_of(ms) == "known":
         yield "the paths drift, but known statistics stay as they were in slot 0"
     period, sequence = scenario.feedback_of(ms).period_slots, tally.delta_sequence
-    met = {sequence[(ms.join_slot + period * i) % len(sequence)] for i in range(len(sequence))}
-    if scenario.scheme_of(ms).pilots is FftPilots and not tally.listens[entry["id"]] and met != set(sequence):
+    first = ms.join_slot + getattr(scenario.feedback_of(ms), "offset_slots", 0)
+    met = {sequence[(first + period * i) % len(sequence)] for i in range(len(sequence))}
+    at_will = tally.listens[entry["id"]] or entry["grants"]
+    if scenario.scheme_of(ms).pilots is FftPilots and not at_will and met != set(sequence):
         yield f"with a report every {period} slots, the reports meet only Δ = {sorted(met)}"
     measured, predicted = entry["nmse_db"], entry["predicted_nmse_db"]
     # One run of the default length scatters by about 0.5 dB, so few runs need a wider gap to mean anything.

@@ -33,9 +33,18 @@ def ledger_totals(tally: Tally, slots: slice = slice(None)) -> dict[str, int]:
 
 
 def overhead(scenario: Scenario, tally: Tally, slots: slice = slice(None)) -> Overhead:
-    """Over some slots. The UL takes what the BS set aside for reports, where that is more or less than was sent."""
+    """Over some slots, of all that was sent, whether or not it arrived."""
     radio, totals = scenario.radio, ledger_totals(tally, slots)
     elements = scenario.cell.tones * radio.symbols_per_slot * scenario.runs * max(len(range(scenario.slots)[slots]), 1)
     dl = totals["dl_pilots"] + totals["dl_bits"] / radio.dl_bits_per_element
     ul = totals["ul_pilots"] + totals["ul_bits"] / radio.ul_bits_per_element
     return Overhead(dl / elements, ul / elements)
+
+
+def reserved_share(scenario: Scenario, tally: Tally) -> float | None:
+    """The UL share with what a shared uplink set aside for reports, used or not, in place of the bits sent."""
+    if scenario.uplink.budget_bits is None:
+        return None
+    radio, pilots = scenario.radio, ledger_totals(tally)["ul_pilots"]
+    elements = scenario.cell.tones * radio.symbols_per_slot * scenario.runs * scenario.slots
+    return (pilots + int(tally.reserved_bits.sum()) / radio.ul_bits_per_element) / elements

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from bs_server.core.ledger import Digest, SlotRecord, costs
 from pathalign.air.channels import Channel
 from pathalign.measure.directions import dominant, sgcs, subband_directions, subband_edges
 from pathalign.measure.rates import sum_rates
-from pathalign.measure.responses import Response, energy, squared_errors
+from pathalign.measure.responses import Responses, energy, squared_errors
 from pathalign.measure.tally import Scores, Tally
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
@@ -18,7 +19,8 @@ from shared.canonical import GOLDEN
 from shared.schemes.halves import Estimate
 
 #: A block of slots holds about this many complex values in each of its larger arrays, and at most this many slots.
-_BLOCK_VALUES, _BLOCK_SLOTS = 100_000, 16
+_BLOCK_VALUES, _BLOCK_SLOTS = 140_000, 16
+_KEPT_BYTES = 24 << 20
 #: Up to this many antennas every subband is scored. Above, an MS gets at least this many samples in a run.
 _EVERY_SUBBAND_ANTENNAS, _SUBBAND_SAMPLES = 64, 200
 
@@ -56,16 +58,19 @@ class Scorer:
         self._subbands = scored_subbands(scenario)
         values = len(runs) * count * self._tones * max(scenario.cell.antennas, count)
         self._longest = min(max(_BLOCK_VALUES // values, 1), _BLOCK_SLOTS)
-        #: For each MS, its true gains and its estimates in the slots of the open block.
-        self._block: dict[int, tuple[list[Array], list[Estimate]]] = {}
-        self._slots, self._layout = range(0), list[Any]()
+        #: For each slot of the open block, the MSs' true gains and their estimates.
+        self._block: list[tuple[dict[int, Array], dict[int, Estimate]]] = []
+        self._first_slot, self._layout = 0, list[Any]()
         self.digest = Digest(len(runs))
+        # Once glibc has seen a large array freed, it keeps smaller ones for reuse. Otherwise it hands each block's
+        # arrays back to the system, and the page faults take longer than the arithmetic.
+        np.empty(_KEPT_BYTES, np.uint8)
 
     def observe(self, record: SlotRecord, estimates: dict[int, Estimate]) -> None:
         """Take a slot that has closed, with the estimates that its precoders use."""
-        scenario, slot = self._scenario, record.slot
+        scenario, slot, link = self._scenario, record.slot, self._scenario.link
         self.digest.add(record)
-        self._tally.add_signalling(record, len(self._runs), *costs(record, len(self._channels), scenario.link.crc))
+        self._tally.add_signalling(record, self._runs, *costs(record, len(self._channels), link.crc, link.code_rate))
         gains = {k: self._channels[k].gains(slot) for k in estimates}
         if scenario.format > 1 and (blank := [k for k, each in gains.items() if not (each.item(0) or each.any())]):
             self._tally.add_blanks(slot, self._runs, blank)
@@ -74,39 +79,40 @@ class Scorer:
         if layout != self._layout or slot == self._tally.warmup:
             self._score_block()
         if not self._block:
-            self._block, self._slots, self._layout = {k: ([], []) for k in estimates}, range(slot, slot), layout
-        for k, (truths, believed) in self._block.items():
-            truths.append(gains[k])
-            believed.append(estimates[k])
-        self._slots = range(self._slots.start, slot + 1)
+            self._first_slot, self._layout = slot, layout
+        self._block.append((gains, estimates))
         # The first blocks are short, so that the live view has figures from the start.
-        if len(self._slots) >= min(self._longest, slot // 2) or slot + 1 == scenario.slots:
+        if len(self._block) >= min(self._longest, slot // 2) or slot + 1 == scenario.slots:
             self._score_block()
 
     def _score_block(self) -> None:
-        block, self._block = self._block, {}
-        if not block:
+        block, self._block = self._block, []
+        if not (block and self._layout):
             return
-        tones, slots, ids = self._scenario.cell.tones, self._slots, list(block)
-        truths = [Response.of_paths(block[k][0], self._channels[k].delays, tones) for k in ids]
-        believed = [Response.of_estimates(block[k][1], tones) for k in ids]
-        estimates = [block[k][1] for k in ids]
-        errors = np.zeros((3, len(slots), len(self._runs), len(ids)))
-        for i, (truth, estimate) in enumerate(zip(truths, believed, strict=True)):
+        tones, tally = self._scenario.cell.tones, self._tally
+        slots, (gains, estimates) = range(self._first_slot, self._first_slot + len(block)), block[-1]
+        groups: dict[Any, list[int]] = {}
+        for k, e in estimates.items():
+            groups.setdefault((gains[k].shape, e.gains.shape, e.taps is None, e.direction_only), []).append(k)
+        truths, believed, errors = [], [], []
+        for group in groups.values():
+            delays = [self._channels[k].delays for k in group]
+            truths.append(truth := Responses.of_paths([[each[k] for k in group] for each, _ in block], delays, tones))
+            believed.append(ours := Responses.of_estimates([[each[k] for k in group] for _, each in block], tones))
             # One layer's channel is not that of an MS with several antennas.
-            if not estimates[i][0].direction_only and estimate.gains.shape[2] == truth.gains.shape[2]:
-                errors[0, ..., i], errors[1, ..., i], errors[2, ..., i] = squared_errors(truth, estimate)
-        predicted = np.array([[estimate.predicted_nmse for estimate in each] for each in estimates], float).T
-        antennas = np.array([truth.gains.shape[2] for truth in truths])
+            whole = ours.gains.shape[3] == truth.gains.shape[3] and not estimates[group[0]].direction_only
+            errors.append(squared_errors(truth, ours) if whole else np.zeros((3, *truth.gains.shape[:3])))
+        ids = [k for group in groups.values() for k in group]
+        predicted = np.array([[each[k].predicted_nmse for k in ids] for _, each in block], float)
         noise = self._noise[:, ids]
         by_tone = tone_scores(truths, believed, moving_comb(slots, self._tones, tones), noise)
-        self._tally.add_accuracy(slots, self._runs, ids, errors, predicted, antennas, by_tone)
-        if slots.start >= self._tally.warmup:
+        tally.add_accuracy(slots, self._runs, ids, np.concatenate(errors, axis=-1), predicted, by_tone)
+        tally.last_estimates |= estimates
+        if slots.start >= tally.warmup:
             chosen = moving_comb(slots, self._subbands, len(self._edges) - 1)
             inside, weights = self._tones_inside(slots, chosen)
             scores = subband_scores(truths, believed, self._edges, chosen, inside, weights, noise[:1])
-            self._tally.add_subbands(slots, self._runs, ids, scores)
-        self._tally.last_estimates.update((k, block[k][1][-1]) for k in ids)
+            tally.add_subbands(slots, self._runs, ids, scores)
 
     def _tones_inside(self, slots: range, chosen: Array) -> tuple[Array, Array]:
         """The tones (slots, subbands, count) of the chosen subbands, as dense as `score.tones`, and their weights."""
@@ -120,18 +126,18 @@ class Scorer:
         return inside, weights / weights.sum(axis=(1, 2), keepdims=True)
 
 
-def _on_tones(responses: Sequence[Response], tones: Array) -> Array:
+def _on_tones(groups: Sequence[Responses], tones: Array) -> Array:
     """(slots, runs, tones, K, MS antennas, M), with zeros for antennas that an MS lacks."""
-    counts = {response.gains.shape[2] for response in responses}
-    slots, runs, _, _, antennas = responses[0].gains.shape
-    make: Callable[..., Array] = np.zeros if len(counts) > 1 else np.empty
-    out = make((slots, runs, tones.shape[1], len(responses), max(counts), antennas), complex)
-    for k, response in enumerate(responses):
-        response.on(tones, out[:, :, :, k, : response.gains.shape[2]].swapaxes(2, 3))
+    sizes, counts = zip(*(group.gains.shape[2:4] for group in groups), strict=True)
+    slots, runs, *_, antennas = groups[0].gains.shape
+    make: Callable[..., Array] = np.zeros if len(set(counts)) > 1 else np.empty
+    out = make((slots, runs, tones.shape[1], sum(sizes), max(counts), antennas), complex)
+    for group, end, size, count in zip(groups, accumulate(sizes), sizes, counts, strict=True):
+        group.on(tones, out[:, :, :, end - size : end, :count].transpose(0, 1, 3, 4, 2, 5))
     return out
 
 
-def tone_scores(truths: Sequence[Response], estimates: Sequence[Response], tones: Array, noise: Array) -> Scores:
+def tone_scores(truths: Sequence[Responses], estimates: Sequence[Responses], tones: Array, noise: Array) -> Scores:
     """With a precoder for every tone, averaged over `tones` (slots, count)."""
     truth = _on_tones(truths, tones)
     believed, best = (x[..., 0, :] if x.shape[-2] == 1 else dominant(x) for x in (_on_tones(estimates, tones), truth))
@@ -141,8 +147,8 @@ def tone_scores(truths: Sequence[Response], estimates: Sequence[Response], tones
 
 
 def subband_scores(
-    truths: Sequence[Response],
-    estimates: Sequence[Response],
+    truths: Sequence[Responses],
+    estimates: Sequence[Responses],
     edges: tuple[int, ...],
     chosen: Array,
     tones: Array,
@@ -150,7 +156,10 @@ def subband_scores(
     noise: Array,
 ) -> Scores:
     """With a precoder for every subband. Rates are averaged over `tones` (slots, subbands, count) with `weights`."""
-    believed, best = (subband_directions(each, edges, chosen) for each in (estimates, truths))
+    believed, best = (
+        np.concatenate([subband_directions(group, edges, chosen) for group in groups], axis=2).swapaxes(2, 3)
+        for groups in (estimates, truths)
+    )
     truth = _on_tones(truths, tones.reshape(len(tones), -1))
     truth = truth.reshape(*truth.shape[:2], *tones.shape[1:], *truth.shape[3:])
     rates = np.concatenate([sum_rates(truth, known, noise) for known in (believed, best)], axis=-1)

@@ -10,14 +10,23 @@ from bs_server.core.ledger import MS_COSTS
 from bs_server.journal import End
 from pathalign.measure.directions import subband_edges
 from pathalign.measure.doubts import ms_warnings, run_warnings
+from pathalign.measure.events import Event
 from pathalign.measure.intervals import interval, nmse_deviations
-from pathalign.measure.overhead import ledger_totals, overhead
+from pathalign.measure.overhead import ledger_totals, overhead, reserved_share
 from pathalign.measure.rates import RATE_NAMES
 from pathalign.measure.scoring import scored_subbands
 from pathalign.measure.tally import LOSSES, Tally, decibels, mean_of, number
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.pilots import PRB_TONES
+
+_COUNTED = {
+    "setups": Event.SETUP,
+    "grants": Event.GRANT,
+    "reports": Event.REPORT,
+    "skipped": Event.SKIP,
+    "collided": Event.COLLISION,
+}
 
 
 def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
@@ -54,7 +63,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "ci95": {"nmse_db": interval(nmse_deviations(error, power)), **_each(interval, by_run)},
         "subbands": {"prbs": edges[1] // PRB_TONES, "count": len(edges) - 1, "scored": scored_subbands(scenario)},
         "blank_slots": sum(entry["blank_slots"] for entry in mobiles),
-        "overhead": {**shares._asdict(), "fits": shares.fits},
+        "overhead": {**shares._asdict(), "ul_reserved_share": reserved_share(scenario, tally), "fits": shares.fits},
         "ledger": _ledger(scenario, tally),
         "http_bytes": end.http_bytes,
         "warnings": run_warnings(scenario, tally, mobiles, shares),
@@ -116,7 +125,9 @@ def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
         "dl_setup_bits": cost["dl_setup"],
         "weight_bytes": scenario.weight_bytes_of(ms),
         "ul_pilot_elements": cost["ul_pilots"],
-        "setups": float(tally.setups[k] / runs),
+        "grant_bits_per_slot": tally.grant_bits[k] / runs / slots,
+        "granted_bits_per_slot": float(tally.granted_bits[:, k].sum() / runs / slots),
+        **{name: tally.count(event, k) / runs for name, event in _COUNTED.items()},
         "refreshes": float(tally.refreshes[k] / runs),
         **dict(zip(LOSSES, (tally.losses[:, k].sum(axis=0) / runs).tolist(), strict=True)),
         "details": tally.details[k],

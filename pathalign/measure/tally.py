@@ -1,10 +1,12 @@
 """Everything measured in a run: sums over the runs for each slot, and sums over the scored slots for each run."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bs_server.core.ledger import CELL_COSTS, MS_COSTS, SlotRecord
+from pathalign.measure.events import events_of
 from pathalign.measure.rates import RATE_NAMES
 from pathalign.progress import warn
 from pathalign.scenario.schema import Scenario
@@ -43,6 +45,7 @@ class Tally:
     def __init__(self, scenario: Scenario) -> None:
         slots, mobiles, runs = scenario.slots, len(scenario.mobiles), scenario.runs
         self.warmup = scenario.warmup_slots
+        self._antennas = np.array([ms.antennas for ms in scenario.mobiles])
         #: By slot and MS. `error` and `power` stay 0 for a scheme with no NMSE.
         self.error, self.power, self.outside, self.sgcs, self.sgcs_subband = np.zeros((5, slots, mobiles))
         #: In how many runs the slot has been scored. A blank one, where the channel is zero, is not.
@@ -52,7 +55,12 @@ class Tally:
         self.active = np.zeros((slots, mobiles), bool)
         self.costs = np.zeros((slots, mobiles, len(MS_COSTS)), np.int64)
         self.losses = np.zeros((slots, mobiles, len(LOSSES)), np.int32)
-        #: By slot.
+        #: The report bits that grants allowed.
+        self.granted_bits = np.zeros((slots, mobiles), np.int64)
+        #: Of run 0: a sum of `Event`s.
+        self.events = np.zeros((slots, mobiles), np.uint16)
+        #: By slot. `reserved_bits` are those that a shared uplink set aside, used or not.
+        self.reserved_bits = np.zeros(slots, np.int64)
         self.cell_costs = np.zeros((slots, len(CELL_COSTS)), np.int64)
         self.rates = np.zeros((slots, len(RATE_NAMES)))
         #: In how many runs the slot has rates.
@@ -68,7 +76,10 @@ class Tally:
         #: Warnings of the whole run.
         self.notices: dict[str, None] = {}
         #: By MS.
-        self.setups = np.zeros(mobiles, np.int64)
+        self._event_counts: list[Counter[int]] = [Counter() for _ in range(mobiles)]
+        self.grant_bits = [0] * mobiles
+        #: The slot and the bits.
+        self.first_setups: dict[int, tuple[int, Array]] = {}
         self.refreshes = np.zeros(mobiles, np.int64)
         self.warnings: list[dict[str, None]] = [{} for _ in range(mobiles)]
         #: Whether it hears the pilots between its reports too.
@@ -87,16 +98,30 @@ class Tally:
             known[text] = None
             warn([text if ms is None else f"MS {ms}: {text}"])
 
-    def add_signalling(self, record: SlotRecord, runs: int, costs: Array, cell_costs: Array) -> None:
-        slot = record.slot
-        self.costs[slot] += runs * costs
-        self.cell_costs[slot] += runs * cell_costs
+    def add_signalling(self, record: SlotRecord, runs: range, costs: Array, cell_costs: Array) -> None:
+        """Add a slot of a batch of `runs`, given the costs of one of them."""
+        slot, count = record.slot, len(runs)
+        self.costs[slot] += count * costs
+        self.cell_costs[slot] += count * cell_costs
+        if record.reserved_bits is not None:
+            self.reserved_bits[slot] += count * record.reserved_bits
         for ms_id, exchange in record.exchanges.items():
             self.active[slot, ms_id] = True
+            events = events_of(exchange)
+            self._event_counts[ms_id][events] += count
+            if runs.start == 0:
+                self.events[slot, ms_id] = events
             if exchange.setup is not None:
-                self.setups[ms_id] += runs
+                self.first_setups.setdefault(ms_id, (slot, exchange.setup))
+            if exchange.grant is not None:
+                self.grant_bits[ms_id] += count * exchange.grant.shape[1]
+                self.granted_bits[slot, ms_id] += count * exchange.granted_bits
             if exchange.ul_lost or exchange.dl_lost or exchange.missed:
-                self.losses[slot, ms_id] += [runs * getattr(exchange, name) for name in LOSSES]
+                self.losses[slot, ms_id] += [count * getattr(exchange, name) for name in LOSSES]
+
+    def count(self, event: int, ms: int) -> int:
+        """In how many slots of all runs an `Event` befell an MS."""
+        return sum(count for events, count in self._event_counts[ms].items() if events & event)
 
     def add_blanks(self, slot: int, runs: range, ids: list[int]) -> None:
         """These MSs have no channel at all in this slot."""
@@ -109,13 +134,11 @@ class Tally:
         ids: list[int],
         errors: Array,
         predicted: Array,
-        antennas: Array,
         scores: Scores,
     ) -> None:
         """Add a block of slots that lies wholly before or after the end of the warm-up.
 
-        `errors` is (error, power, outside) by slot, run and MS, `predicted` the linear NMSE by slot and MS, or NaN,
-        and `antennas` the number that each MS has.
+        `errors` is (error, power, outside) by slot, run and MS, and `predicted` the linear NMSE by slot and MS, or NaN.
         """
         when, rows = slice(slots.start, slots.stop), slice(runs.start, runs.stop)
         for total, values in zip(
@@ -125,7 +148,7 @@ class Tally:
         self.scored[when, ids] += len(runs)
         self.served[when] += len(runs)
         self.rates[when] += scores.rates[:, :, 0].sum(axis=1)
-        known = ~np.isnan(predicted)
+        known, antennas = ~np.isnan(predicted), self._antennas[ids]
         self.predicted[when, ids] += len(runs) * antennas * np.where(known, predicted, 0)
         self.predictions[when, ids] += len(runs) * antennas * known
         if slots.start >= self.warmup:

@@ -4,7 +4,7 @@ import pytest
 import pathalign
 from pathalign.measure.directions import dominant, subband_directions, subband_edges, top_eigenvectors
 from pathalign.measure.rates import sum_rates
-from pathalign.measure.responses import Response, squared_errors
+from pathalign.measure.responses import Responses, squared_errors
 from pathalign.measure.scoring import Scorer
 from pathalign.measure.tally import Tally
 from shared.schemes.halves import Estimate
@@ -62,7 +62,7 @@ def test_errors_are_sums_over_all_tones(parts):
     gains, delays, estimate = draw(1, 2, 3, 4), (2.0, 4.6, 9.1), Estimate(draw(2, 2, 2, 4), **parts)
     believed = response(estimate.gains, estimate.taps, 32) if estimate.taps else estimate.gains.repeat((12, 20), axis=2)
     error, power, outside = squared_errors(
-        Response.of_paths([gains], delays, 32), Response.of_estimates([estimate], 32)
+        Responses.of_paths([[gains]], [delays], 32), Responses.of_estimates([[estimate]], 32)
     )
     assert error.item() == pytest.approx(np.linalg.norm(response(gains, delays, 32) - believed) ** 2 / 32)
     assert power.item() == pytest.approx(np.linalg.norm(response(gains, delays, 32)) ** 2 / 32)
@@ -81,7 +81,7 @@ def test_squaring_finds_the_top_eigenvector_however_close_the_next_is(second, sc
 @pytest.mark.parametrize(("ms_antennas", "paths", "antennas"), [(1, 3, 8), (1, 9, 8), (2, 3, 8), (4, 9, 4)])
 def test_a_subbands_direction_is_the_eigenvector_of_all_its_tones_and_ms_antennas(ms_antennas, paths, antennas):
     gains, delays, edges = draw(4, ms_antennas, paths, antennas), tuple(1.7 * np.arange(paths)), (0, 48, 96, 110)
-    found = subband_directions([Response.of_paths([gains], delays, 110)], edges, np.array([[2, 0, 1]]))[0, 0, :, 0]
+    found = subband_directions(Responses.of_paths([[gains]], [delays], 110), edges, np.array([[2, 0, 1]]))[0, 0, 0]
     on_tones = np.split(response(gains[0], delays, 110), edges[1:-1], axis=1)
     assert [abs(v @ precoder(on_tones[s])) for v, s in zip(found, (2, 0, 1), strict=True)] == pytest.approx([1] * 3)
 
