@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from pathalign.measure.measured import Measured
 from pathalign.measure.responses import Response
 from pathalign.measure.tally import LOSSES, Tally
-from pathalign.play.logged import play_journal
+from pathalign.play.logged import logged_slots
 from pathalign.play.stepping import play
 from pathalign.play.world import World, batches
 from pathalign.progress import Progress, held_warnings
@@ -53,7 +53,9 @@ def estimates_of(played: Measured, folder: Path | None, ms: int, run: int, tone_
     again = Tally(scenario)
     with threadpool_limits(1), held_warnings():
         if folder is not None and (folder / JOURNAL).is_file():
-            play_journal(read_scenario(folder), folder / JOURNAL, again, Progress(), run, prepare)
+            for world, event in logged_slots(read_scenario(folder), folder / JOURNAL, again, run):
+                if event.slot == 0:
+                    prepare(world)
         elif played.tally.losses[..., LOSSES.index("missed")].any():
             raise InputError("an MS missed a deadline in this run, so its estimates need its folder; give `out`")
         else:

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from bs_server.journal import End
 from pathalign.measure.tally import Tally
 from pathalign.play.ending import conclude
-from pathalign.play.logged import play_journal
+from pathalign.play.logged import logged_slots
 from pathalign.play.result import Result
 from pathalign.progress import Progress, warn
 from pathalign.scenario.pins import changes, current_pins
@@ -18,9 +19,11 @@ def rebuild(folder: Path, progress: Progress) -> Result:
     scenario = read_scenario(folder)
     changed = [f"since the run, {each}" for each in changes(scenario.plugins, current_pins(scenario, lenient=True))]
     try:
-        tally = Tally(scenario)
-        end = play_journal(scenario, folder / JOURNAL, tally, progress)
-        result = conclude(scenario, tally, end, folder, journal=None)
+        tally, ends = Tally(scenario), list[End]()
+        progress.start("Replaying", scenario.slots * scenario.runs)
+        for world, _ in logged_slots(scenario, folder / JOURNAL, tally, ends=ends):
+            progress.advance(len(world.runs))
+        result = conclude(scenario, tally, ends[-1], folder, journal=None)
         warnings = hold_to_stored(folder / SUMMARY, result.summary)
     except (InputError, PluginError) as error:
         if not changed:
