@@ -23,6 +23,15 @@ class MsStatus(BaseModel):
     ul_lost: int
     dl_lost: int
     missed: int
+    sgcs_subband: float | None = Field(description="Over the last 50 slots, and null during the warm-up.")
+    grants: list[int] = Field(description="The bits granted in each of the last 50 slots. Empty without grants.")
+    budget_share: float | None = Field(description="Of a shared uplink: granted, or under contention sent.")
+    collided: int = Field(description="Those of `ul_lost` that collided, since this BS started.")
+
+
+class SharedUplinkStatus(BaseModel):
+    policy: str
+    budget_bits: int
 
 
 class Status(BaseModel):
@@ -35,6 +44,14 @@ class Status(BaseModel):
         description="(slot, measured NMSE, predicted NMSE) of the cell in dB, at up to 300 slots."
     )
     ms: list[MsStatus]
+    broadcast_bits_per_s: float = Field(description="Over the last 50 slots, as are the shares.")
+    ul_share: float = Field(description="Of the UL's resource elements, for pilots and signalling.")
+    dl_share: float
+    uplink: SharedUplinkStatus | None = Field(description="Null if each MS has a link of its own.")
+    subband_history: list[tuple[int, float | None]] | None = Field(
+        description="(slot, the cell's `sgcs_subband`) at the slots of `history`. Null unless NR is in the cell."
+    )
+    report: str | None = Field(description="Where the run's report is, relative to the live page, once it is written.")
 
 
 class _Snapshot:
@@ -47,6 +64,9 @@ class _Snapshot:
         yield GaugeMetricFamily("pathalign_slots", "Slots in the run", status.slots)
         yield GaugeMetricFamily("pathalign_delta", "Pilot shift of the open slot", status.delta)
         yield CounterMetricFamily("pathalign_broadcast_bits", "The cell's broadcast bits", status.broadcast_bits)
+        share = GaugeMetricFamily("pathalign_share", "Resource elements spent, last 50 slots", labels=["direction"])
+        share.add_metric(["ul"], status.ul_share)
+        share.add_metric(["dl"], status.dl_share)
         http = CounterMetricFamily("pathalign_http_bytes", "Emulation traffic of the MSs", labels=["direction"])
         for direction, count in self._http_bytes.items():
             http.add_metric([direction], count)
@@ -64,7 +84,7 @@ class _Snapshot:
                 bits.add_metric([name, direction], count)
             for cause, count in (("ul", ms.ul_lost), ("dl", ms.dl_lost), ("deadline", ms.missed)):
                 losses.add_metric([name, cause], count)
-        yield from (http, state, nmse, bits, losses)
+        yield from (share, http, state, nmse, bits, losses)
 
 
 def metrics_text(status: Status, http_bytes: dict[str, int]) -> bytes:
