@@ -29,9 +29,6 @@ Deliver = Callable[[Turn | Refusal], None]
 class Lab(Protocol):
     """Emulation that the BS's process hosts, but its core never sees."""
 
-    #: Why an MS must know the protocol's revision 2 to play this cell, if it must.
-    needs_revision_2: str | None
-
     def received_pilots(self, ms_id: int, slot: int, pilots: Pilots) -> Array: ...
 
     def air_description(self, ms_id: int, with_scenario: bool) -> dict[str, Any]: ...
@@ -143,10 +140,10 @@ class Service:
         session = self.session
         if self.join_token is not None and not hmac.compare_digest(self.join_token.encode(), token.encode()):
             raise Refusal("unauthorised", "this BS needs its join token: in X-Join-Token, or as `token` on the stream")
-        if revision < 2 and self.lab.needs_revision_2 is not None:
+        if revision < 2 and (reason := session.station.needs_revision_2) is not None:
             raise Refusal(
                 "client_too_old",
-                f"this cell needs an MS that knows revision 2 of the protocol, since {self.lab.needs_revision_2}. "
+                f"this cell needs an MS that knows revision 2 of the protocol, since {reason}. "
                 "Update pathalign at the MS; a client of your own says so with 'X-Pathalign-Protocol: 2'",
             )
         ms_id = self._attempt(session.join, request.key, request.id)

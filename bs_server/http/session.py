@@ -287,9 +287,8 @@ class Session:
             return False
         return now_s >= self._since + self.deadline_s or all(s.told_done or s.stalled for s in self.seats)
 
-    def restore_slot(self, sent: dict[int, Uplink]) -> None:
-        """The journal's reader has closed a slot with these uplinks: be ready for their repeats."""
-        self.started, self._awaited = True, set(self.station.active)
-        for ms_id, uplink in sent.items():
-            seat = self.seats[ms_id]
-            seat.report, seat.answer = Report.of(self.station.slot - 1, uplink), self._turn(ms_id)
+    def restore_reports(self, last: dict[int, tuple[int, Uplink]]) -> None:
+        """The journal's reader has closed some slots. Be ready for a repeat of each MS's `last` slot and uplink."""
+        self.started, self._awaited = self.station.slot > 0, set(self.station.active)
+        for ms_id, (slot, uplink) in last.items():
+            self.seats[ms_id].report, self.seats[ms_id].answer = Report.of(slot, uplink), self._turn(ms_id)

@@ -13,7 +13,7 @@ from bs_server.http.hosts import Hosts
 from bs_server.http.server import Server, listen
 from bs_server.http.service import Service
 from bs_server.http.session import Session
-from bs_server.journal import End, Join, Journal, Slot, Start, read_journal, replay_slot
+from bs_server.journal import End, Join, Journal, Slot, Start, read_journal, read_statistics, replay_slot
 from pathalign.measure.tally import Tally
 from pathalign.play.ending import conclude
 from pathalign.play.network.lab import HostedLab
@@ -25,6 +25,7 @@ from pathalign.store.files import require_empty
 from pathalign.store.run_folder import JOURNAL, resumed, write_scenario
 from shared.aligning import DeltaPlan
 from shared.errors import InputError
+from shared.wire.signalling import Uplink
 
 _WATCH_S = 0.05
 
@@ -48,13 +49,15 @@ def open_session(
     scenario: Scenario, folder: Path | None, resume: bool, pace: float | None, stack: ExitStack
 ) -> tuple[World, Session, Journal | None]:
     """A session that journals to `folder`. With `resume` it first goes through the journal already there."""
-    journal = start = None
+    journal = start = logged = None
     if folder is not None and resume and (stored := resumed(folder, scenario)) is not None:
         scenario, journal = stored, stack.enter_context(closing(Journal(folder / JOURNAL)))
         start = next((event for event in read_journal(folder / JOURNAL) if isinstance(event, Start)), None)
+        logged = read_statistics(folder / JOURNAL)
     elif folder is not None:
         require_empty(folder)
-    world = World(scenario, range(1), Tally(scenario), DeltaPlan(tuple(start.delta_sequence)) if start else None)
+    plan = DeltaPlan(tuple(start.delta_sequence)) if start else None
+    world = World(scenario, range(1), Tally(scenario), plan, logged)
     session = Session(world.cell, scenario.link.deadline_s, scenario.link.join_timeout_s, 1 / pace if pace else 0.0)
     if folder is None:
         return world, session, None
@@ -63,15 +66,22 @@ def open_session(
         journal = stack.enter_context(closing(Journal(folder / JOURNAL)))
     if start is None:
         journal.write(world.start_event())
-    for event in read_journal(folder / JOURNAL):
-        if isinstance(event, Slot):
-            session.restore_slot(replay_slot(world.cell, event))
-        elif isinstance(event, Join) and event.id < len(session.seats):
-            session.restore_seat(event.id, event.key_sha256)
+    _catch_up(session, folder / JOURNAL)
     write = journal.write
     world.cell.before_close.append(journal.write_slot)
     session.before_seating = lambda ms_id, holder: write(Join(id=ms_id, key_sha256=holder))
     return world, session, journal
+
+
+def _catch_up(session: Session, journal: Path) -> None:
+    last: dict[int, tuple[int, Uplink]] = {}
+    for event in read_journal(journal):
+        if isinstance(event, Slot):
+            last.update((k, (event.slot, uplink)) for k, uplink in replay_slot(session.cell, event).items())
+        elif isinstance(event, Join) and event.id < len(session.seats):
+            session.restore_seat(event.id, event.key_sha256)
+            last.pop(event.id, None)
+    session.restore_reports(last)
 
 
 @dataclass(frozen=True)
@@ -110,7 +120,7 @@ class Hosted:
 def hosting(scenario: Scenario, folder: Path | None, serving: Serving) -> Iterator[Hosted]:
     if scenario.runs != 1:
         raise InputError(
-            f"runs is {scenario.runs}; allowed over HTTP and the stream: 1. Use --transport memory for more"
+            f"runs is {scenario.runs}; allowed over HTTP: 1, as on the stream. Use --transport memory for more"
         )
     hosts = Hosts(serving.allowed_hosts, serving.join_token is not None)
     with ExitStack() as stack, threadpool_limits(1):

@@ -99,6 +99,3 @@ def run_over_network(
         result = hosted.conclude()
         then(result, hosted.url)
         return result
-
-
-run_over_http = run_over_network
