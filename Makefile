@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-compose lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/pathalign run
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2
+
+# Needs a Docker engine, and so is no part of `make test`.
+test-compose: .venv/installed-dev
+	$(BIN)/python -m pytest --verbose tests/compose/on_an_engine.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,40 +1,58 @@
 # docker compose up: plays the paper's scenario, with a live view at http://127.0.0.1:8000.
-# Each run gets a new folder in ./results/compose. The settings are listed in docs/running.md.
+# Each run gets a new folder in ./results/compose. The settings are listed in docs/compose.md.
+# The z of a mount is its label for SELinux. Other systems ignore it.
 
 x-image: &image
-  build: .
+  build:
+    context: .
+    args:
+      PACKAGES: ${PATHALIGN_PACKAGES:-}
   init: true
-  volumes:
-    - ./results/compose:/lab/results
-    - token:/run/pathalign
+  # Only until start.py has become the owner of this file.
+  user: root
+  entrypoint: ["python", "-I", "/src/docker/start.py"]
+  environment:
+    PATHALIGN_MS: ${PATHALIGN_MS:-}
+    PATHALIGN_PLUGINS: ${PATHALIGN_PLUGINS:-}
 
 services:
-  # Docker makes a missing host folder for root alone. This lets the BS, which is not root, write there.
-  prepare:
-    <<: *image
-    user: root
-    entrypoint: ["chmod", "1777", "/lab/results"]
-
   bs:
     <<: *image
     command: >-
       bs --host 0.0.0.0 --port 8000 --join-token-file /run/pathalign/token
-      --set population.count=${PATHALIGN_MS:-8} ${PATHALIGN_WATCH---pace 5 --stay} ${PATHALIGN_ARGS:-}
+      ${PATHALIGN_WATCH---pace 5 --stay} ${PATHALIGN_ARGS:-}
+    volumes:
+      - ./docker-compose.yml:/run/clone-owner:ro,z
+      - ./results:/results:z
+      - ./results/compose:/lab/results:z
+      - ${PATHALIGN_FILES:-./examples}:/lab/files:ro,z
+      - token:/run/pathalign
     ports:
       - "127.0.0.1:${PATHALIGN_PORT:-8000}:8000"
-    depends_on:
-      prepare:
-        condition: service_completed_successfully
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - import http.client as h; c = h.HTTPConnection("127.0.0.1", 8000); c.request("GET", "/health"); assert b'"ok"' in c.getresponse().read()
+      interval: 2s
+      timeout: 30s
+      # The BS answers only once it has learnt the statistics of all its MSs.
+      start_period: 1h
 
   ms:
     <<: *image
-    command: ms --bs http://bs:8000 --join-token-file /run/pathalign/token
+    command: >-
+      ms --bs http://bs:8000 --join-token-file /run/pathalign/token --spare --transport ${PATHALIGN_TRANSPORT:-http}
     volumes:
+      - ./docker-compose.yml:/run/clone-owner:ro,z
+      - ${PATHALIGN_FILES:-./examples}:/lab/files:ro,z
       - token:/run/pathalign:ro
     deploy:
       replicas: ${PATHALIGN_MS:-8}
     depends_on:
-      - bs
+      bs:
+        condition: service_healthy
 
 volumes:
   token:

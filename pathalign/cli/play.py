@@ -134,6 +134,7 @@ def ms(
         typer.Option(min=0, callback=options.finite, help="Seconds to wait for a BS that does not answer."),
     ] = 60.0,
     remote_air: Annotated[bool, typer.Option("--remote-air", help="Fetch the received pilots from the BS.")] = False,
+    spare: Annotated[bool, typer.Option("--spare", help="If the cell is full, say so and exit with 0.")] = False,
     pool: Annotated[int, typer.Option(hidden=True, help="For `run`: the number of processes to start.")] = 0,
     preload: Annotated[list[str] | None, typer.Option(hidden=True, help="For `run`: the schemes they use.")] = None,
 ) -> None:
@@ -145,7 +146,7 @@ def ms(
 
     patience = Patience(_DAY_S, reconnects=False) if pool else Patience(wait)
     address, token = Address.parse(url), tokens.join_token(join_token, join_token_file, wait)
-    joining = Joining(address, transport.value, token, patience, remote_air)
+    joining = Joining(address, transport.value, token, patience, remote_air, spare)
     if pool:
         from pathalign.play.network.ms_pool import play_pool
 

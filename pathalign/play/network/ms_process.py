@@ -11,7 +11,7 @@ from ms_client.core import MobileStation
 from ms_client.transports.carrier import Address, Carrier
 from ms_client.transports.client import Client, Patience
 from ms_client.transports.http import HttpCarrier
-from ms_client.transports.player import Player, Script, drive
+from ms_client.transports.player import Player, Refused, Script, drive
 from ms_client.transports.stream import StreamCarrier
 from pathalign.air.ms_air import MsAir
 from pathalign.play.network.open_files import make_room
@@ -48,10 +48,18 @@ class Joining:
     patience: Patience = field(default_factory=Patience)
     #: Fetch y from the BS, even where it could be made here.
     remote_air: bool = False
+    #: To find the cell full is no failure.
+    spare: bool = False
 
 
 def _script(player: Player, ms_id: int | None, joining: Joining, say: Callable[[str], None]) -> Script[None]:
-    ms_id = yield from player.join(ms_id, joining.join_token)
+    try:
+        ms_id = yield from player.join(ms_id, joining.join_token)
+    except Refused as refusal:
+        if not (joining.spare and refusal.error in ("cell_full", "id_in_use")):
+            raise
+        say("This MS is not needed: the cell is full")
+        return
     say(f"MS {ms_id} joined")
     air = _AirDescription.model_validate((yield from player.describe_air()))
     preload_ms_half(air.scheme)
