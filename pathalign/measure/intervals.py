@@ -40,7 +40,7 @@ def figure_of(summary: dict[str, Any], name: str) -> Any:
 
 
 def differences(first: dict[str, Any], second: dict[str, Any], paired: bool = True) -> dict[str, Difference]:
-    """Between two summaries, for each of the cell's figures that has an interval, by its dotted name.
+    """Between two summaries, or two of their MSs, for each figure that has an interval, by its dotted name.
 
     Run r of one is paired with run r of the other, which takes out what their channels have in common. If not
     `paired`, or with unequal numbers of runs, the interval is Welch's for independent runs.

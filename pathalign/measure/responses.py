@@ -101,8 +101,9 @@ def _overlaps(paths: Parts, parts: Parts) -> tuple[Array, Array, Array]:
     A basis vector that a repeated tap would give twice is zero the second time.
     """
     a, b = (profiles([each], np.arange(paths.tones))[:, 0] / math.sqrt(paths.tones) for each in (paths, parts))
-    names = parts.delays or range(b.shape[1])
-    basis = (unit(b.T) * [[names.index(name) == i] for i, name in enumerate(names)]).conj()
+    first = np.unique(parts.delays or parts.edges[1:], return_index=True)[1]
+    basis = np.zeros_like(b.T, order="C")
+    basis[first] = unit(b.T[first]).conj()
     return a.conj().T @ a, basis @ a, basis @ b
 
 

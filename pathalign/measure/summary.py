@@ -68,7 +68,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "http_bytes": end.http_bytes,
         "warnings": run_warnings(scenario, tally, mobiles, shares),
         "ms": mobiles,
-        "per_run": _each(lambda values: list(map(number, values)), {"error": error, "power": power, **by_run}),
+        "per_run": _per_run(error, power, by_run),
     }
 
 
@@ -78,6 +78,10 @@ def _named(rates: Array) -> dict[str, Array]:
 
 def _each(function: Callable[[Array], Any], figures: dict[str, Any]) -> dict[str, Any]:
     return {name: _each(function, x) if isinstance(x, dict) else function(x) for name, x in figures.items()}
+
+
+def _per_run(error: Array, power: Array, figures: dict[str, Any]) -> dict[str, Any]:
+    return _each(lambda values: list(map(number, values)), {"error": error, "power": power, **figures})
 
 
 def _mean(values: Array) -> float | None:
@@ -131,6 +135,7 @@ def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
         "refreshes": float(tally.refreshes[k] / runs),
         **dict(zip(LOSSES, (tally.losses[:, k].sum(axis=0) / runs).tolist(), strict=True)),
         "details": tally.details[k],
+        "per_run": _per_run(tally.run_error[:, k], tally.run_power[:, k], similarities),
     }
     return entry | {"warnings": ms_warnings(scenario, tally, entry)}
 
