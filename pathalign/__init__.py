@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pathalign.api import replay, run
+    from pathalign.dataset.arrays import channel
     from pathalign.play.result import Result
     from pathalign.registry.lookup import register
     from pathalign.scenario.loading import load_scenario
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "channel",
     "frontier",
     "load_scenario",
     "overhead",
@@ -39,6 +41,7 @@ __all__ = [
 
 _HOMES = {
     "pathalign.api": ("run", "replay"),
+    "pathalign.dataset.arrays": ("channel",),
     "pathalign.play.result": ("Result",),
     "pathalign.registry.lookup": ("register",),
     "pathalign.scenario.loading": ("load_scenario",),

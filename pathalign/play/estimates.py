@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pathalign.measure.measured import Measured
-from pathalign.measure.responses import Response
+from pathalign.measure.responses import estimate_on_tones
 from pathalign.measure.tally import LOSSES, Tally
 from pathalign.play.logged import logged_slots
 from pathalign.play.stepping import play
@@ -42,8 +42,7 @@ def estimates_of(played: Measured, folder: Path | None, ms: int, run: int, tone_
     def prepare(world: World) -> None:
         def keep(record: Any, estimates: Mapping[int, Estimate]) -> None:
             if ms in estimates:
-                whole, at = Response.of_estimates([estimates[ms]], cell.tones), run - world.runs.start
-                (response,) = Response(whole.parts, whole.gains[:, at : at + 1]).on(tones[None])[0]
+                response = estimate_on_tones(estimates[ms], cell.tones, tones)[run - world.runs.start]
                 values[record.slot] = 0
                 values[record.slot, : len(response)] = response
                 rows.add(len(response))
