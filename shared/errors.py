@@ -1,5 +1,7 @@
 """Errors that are somebody's mistake or bad luck. Anything else is a fault of ours, and crashes."""
 
+from numbers import Integral
+
 
 class PathalignError(Exception):
     """Base of every error whose message is meant for the user."""
@@ -23,3 +25,9 @@ class OutOfStep(PathalignError):
 
 class PluginError(RunError):
     """A user's scheme or policy failed. The message names it, and holds their traceback."""
+
+
+def require_whole(name: str, value: object, least: int, most: int) -> None:
+    """Raise InputError unless an argument is a whole number in this range."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} is {value!r}; allowed: a whole number from {least} to {most}")

@@ -1,7 +1,6 @@
 """The BS's estimates as an array. A run does not keep them, so it is played again, from its journal if it has one."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,8 @@ from pathalign.store.run_folder import JOURNAL, read_scenario
 from pathalign.store.stored_summary import TOLERANCE
 from shared.aligning import DeltaPlan
 from shared.arrays import Array
-from shared.errors import InputError
+from shared.errors import InputError, require_whole
+from shared.pilots import PRB_TONES
 from shared.schemes.halves import Estimate
 
 #: 4 GiB.
@@ -30,9 +30,9 @@ MAX_VALUES = 1 << 28
 def estimates_of(played: Measured, folder: Path | None, ms: int, run: int, tone_step: int) -> Array:
     """As `Result.estimate` documents it."""
     scenario, cell = played.scenario, played.scenario.cell
-    _require("ms", ms, 0, len(scenario.mobiles) - 1)
-    _require("run", run, 0, scenario.runs - 1)
-    _require("tone_step", tone_step, 1, None)
+    require_whole("ms", ms, 0, len(scenario.mobiles) - 1)
+    require_whole("run", run, 0, scenario.runs - 1)
+    require_whole("tone_step", tone_step, 1, max(cell.tones, PRB_TONES))
     tones, antennas = np.arange(0, cell.tones, tone_step), scenario.mobiles[ms].antennas
     shape = (scenario.slots, antennas, len(tones), cell.antennas)
     if np.prod(shape) > MAX_VALUES:
@@ -63,11 +63,6 @@ def estimates_of(played: Measured, folder: Path | None, ms: int, run: int, tone_
             play(world, Progress())
     _require_the_same(played, again, run)
     return values[:, : max(rows)]
-
-
-def _require(name: str, value: Any, low: int, high: int | None) -> None:
-    if not isinstance(value, Integral) or int(value) < low or (high is not None and int(value) > high):
-        raise InputError(f"{name} is {value!r}; allowed: {low} {'or more' if high is None else f'to {high}'}")
 
 
 def _require_the_same(played: Measured, again: Tally, run: int) -> None:

@@ -67,6 +67,8 @@ def _unread(scenario: Scenario, ms: Ms, parts: list[str]) -> str | None:
 def _unlearnt(scenario: Scenario, ms: Ms, key: str) -> str | None:
     """For a key of `[sounding]`, or of how statistics are learnt."""
     source, name = scenario.statistics_of(ms), scenario.feedback_of(ms).scheme
+    if key == "train_slots" and ms.trace is not None:
+        return None  # It says which step is slot 0.
     if source == "none":
         return f"scheme {name} needs no statistics"
     if source == "known":
@@ -100,6 +102,10 @@ def _cell(scenario: Scenario, parts: list[str]) -> str | None:
         return "cell.deltas holds one Δ"
     if key in ("deltas", "delta_order"):
         return _for_all(mobiles, lambda ms: _unaligned(scenario, ms))
+    if key == "panel" and len(parts) > 1 and (panel := scenario.cell.panel) is not None:
+        if parts[1] not in ("columns", "rows", "polarisations") and all(ms.trace for ms in mobiles):
+            return "a trace holds the array's own response"
+        return "cell.panel.subarray is 1" if parts[1] == "tilt_deg" and panel.subarray == 1 else None
     if key == "tone_spacing_hz" and all(ms.taps is not None for ms in mobiles):
         return "one-ring taps are given in samples"
     return None
