@@ -10,7 +10,6 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -237,24 +236,8 @@ def read_statistics(path: Path) -> dict[int, dict[int, LoggedSource]]:
 
 def replay_slot(cell: Cell, event: Slot) -> dict[int, Uplink]:
     """Close the open slot as the journal says, and give the uplinks of the MSs that answered."""
-    sent = restore_slot(cell, event)
-    with _fitting(event):
-        cell.close(sent, [entry.id for entry in event.ms if entry.missed], allot=False)
-    return sent
-
-
-@contextmanager
-def _fitting(event: Slot) -> Iterator[None]:
-    try:
-        yield
-    except DecodeError as error:
-        raise InputError(f"slot {event.slot} of the journal does not fit the scenario: {error}") from None
-
-
-def restore_slot(cell: Cell, event: Slot) -> dict[int, Uplink]:
-    """Give the open slot its logged grants and control, and check the logged uplinks. It may be called again."""
     station, sent = cell.station, {}
-    with _fitting(event):
+    try:
         if station.done or (event.slot, event.delta) != (station.slot, station.delta):
             raise DecodeError(f"slot {station.slot} with Δ = {station.delta} is due, of {station.config.slots}")
         if [entry.id for entry in event.ms] != list(station.active):
@@ -278,4 +261,7 @@ def restore_slot(cell: Cell, event: Slot) -> dict[int, Uplink]:
             if not entry.missed:
                 sent[entry.id] = Uplink(report, request, entry.resource)
                 cell.check(entry.id, sent[entry.id])
+        cell.close(sent, [entry.id for entry in event.ms if entry.missed], allot=False)
+    except DecodeError as error:
+        raise InputError(f"slot {event.slot} of the journal does not fit the scenario: {error}") from None
     return sent

@@ -18,7 +18,7 @@ class MobileStation:
 
     def __init__(self, lookup: HalfLookup, runs: int = 1) -> None:
         self._lookup, self._runs = lookup, runs
-        self._half: MsHalf | None = None
+        self.half: MsHalf | None = None
         self._access: Access | None = None
         self._preamble = self._next_slot = 0
 
@@ -26,10 +26,10 @@ class MobileStation:
         """Answer one slot. `downlink` is None if none was heard; `receive` gives the slot's pilots, y."""
         if downlink is not None and downlink.setup is not None:
             self.set_up(slot, downlink.setup)
-        elif self._half is not None and self._half.listens and slot != self._next_slot:
-            self._half = None
+        elif self.half is not None and self.half.listens and slot != self._next_slot:
+            self.half = None
 
-        half = self._half
+        half = self.half
         if half is None:
             return SILENCE if downlink is None else Uplink(request=SETUP_REQUEST)
         received = None
@@ -59,7 +59,7 @@ class MobileStation:
         try:
             report = half.report(slot, delta, downlink.control, receive() if received is None else received)
         except OutOfStep:
-            self._half = None
+            self.half = None
             return Uplink(request=SETUP_REQUEST)
         if self._preamble:
             report = with_preamble(access, half.report_lengths(), report)
@@ -83,4 +83,4 @@ class MobileStation:
         )
         half = self._lookup(header.scheme_code)(context, source)
         source.end()
-        self._half, self._access, self._preamble = half, access, preamble_bits(access, half.report_lengths())
+        self.half, self._access, self._preamble = half, access, preamble_bits(access, half.report_lengths())
