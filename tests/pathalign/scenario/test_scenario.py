@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from pathalign import InputError, load_scenario
 from pathalign.scenario.loading import example_names, example_text, resolved
 from pathalign.scenario.overrides import parse_settings, parse_values
-from tests.helpers import ROOT
 
 BAD = [
     ("cell.antenas=64", "unknown key cell.antenas (did you mean antennas?); allowed: antennas, "),
@@ -141,9 +140,3 @@ def test_populations():
 @pytest.mark.parametrize("name", example_names())
 def test_examples_load(name):
     assert load_scenario(name).mobiles
-
-
-def test_the_manual_lists_every_key():
-    manual, schema = (ROOT / "docs" / "scenarios.md").read_text(), type(load_scenario()).model_json_schema()
-    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
-    assert [key for key in sorted(keys) if not re.search(rf"`[\[a-z.]*{key}\]*`", manual)] == []

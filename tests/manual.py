@@ -1,0 +1,54 @@
+"""The manual's tables that are made from the code. `python -m tests.manual` writes them anew.
+
+Each stands between `<!-- keys TABLE ... -->` or `<!-- schemes -->`, and `<!-- end -->`.
+"""
+
+import re
+from pathlib import Path
+
+from pathalign.registry.lookup import BUILT_IN
+from pathalign.registry.reference import scheme_rows
+from pathalign.scenario.reference import all_keys
+
+DOCS = Path(__file__).parent.parent / "docs"
+MARKED = re.compile(r"<!-- (keys|schemes)(.*?) -->\n.*?<!-- end -->", re.DOTALL)
+ORIGINS = {"paper": "the paper", "pathalign": "this project", "nr": "5G NR"}
+
+
+def markdown(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |\n" for line in lines)
+
+
+def table_of(key):
+    """The top-level table that a key lies in, or "." for none."""
+    return key.name.partition(".")[0] if "." in key.name else "."
+
+
+def keys_table(*tables):
+    keys = [key for key in all_keys() if table_of(key) in tables]
+    prefix = f"{tables[0]}." if len(tables) == 1 else ""
+    rows = [[f"`{key.name.removeprefix(prefix)}`", key.default, key.meaning, key.allowed] for key in keys]
+    return markdown(["Key", "Default", "Meaning", "Allowed"], rows)
+
+
+def schemes_table():
+    rows = [
+        [f"`{row['name']}`", ORIGINS[row["origin"]], row["description"], ", ".join(f"`{key}`" for key in row["keys"])]
+        for row in scheme_rows()
+        if row["name"] in BUILT_IN
+    ]
+    return markdown(["Scheme", "From", "What it does", "Keys of `[feedback]`"], rows)
+
+
+def current(text):
+    def table(found):
+        made = schemes_table() if found[1] == "schemes" else keys_table(*found[2].split())
+        return f"<!-- {found[1]}{found[2]} -->\n{made}<!-- end -->"
+
+    return MARKED.sub(table, text)
+
+
+if __name__ == "__main__":
+    for page in DOCS.glob("*.md"):
+        page.write_text(current(page.read_text(encoding="utf-8")), encoding="utf-8")
