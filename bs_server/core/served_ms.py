@@ -70,7 +70,7 @@ class ServedMs:
         #: The half is told the size of each report.
         self.resized = access is not None and config.scheme.budgeted
         self._take(config.scheme.bs(context(config.source.statistics)))
-        self.refreshes = 0
+        self._refreshes = 0
         #: Whether the MS is sent anything in this slot, and whether a report of it is due.
         self.addressed = self.due = False
         self.setup: Bits | None = None
@@ -82,6 +82,11 @@ class ServedMs:
         #: The newest estimate, which a precoder may not have yet.
         self.estimate: Estimate | None = None
         self._queue: deque[Estimate] = deque()
+
+    @property
+    def refreshes(self) -> int:
+        """How often the statistics have been replaced."""
+        return self._refreshes + self.half.refreshes
 
     def _take(self, half: BsHalf) -> None:
         self.half, self.needs_setup = half, True
@@ -96,7 +101,7 @@ class ServedMs:
         self.ul_pilots = source.observe(slot)
         refreshed = falls_due and source.refresh()
         if refreshed:
-            self.refreshes += 1
+            self._refreshes += 1
             if not self.half.adopt(source.statistics):
                 old = self.half
                 self._take(self.config.scheme.bs(self._context(source.statistics)))

@@ -99,7 +99,7 @@ class _Account:
         if mobile.refreshes != self._refreshes:
             self._refreshes, self._sizes, self._longest = mobile.refreshes, self._ladder, 0
         if not mobile.resized:
-            self._sizes = (sum(mobile.report_parts),) if mobile.due else self._sizes[:1]
+            self._sizes = (max(1, sum(mobile.report_parts)),) if mobile.due else self._sizes[:1]
         return MsView(
             id=self.id,
             due=mobile.due,

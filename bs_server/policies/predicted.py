@@ -1,5 +1,6 @@
 """Policies that share the budget by each MS's predicted error."""
 
+import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,9 @@ from shared.arrays import Array
 REPLAN_SLOTS = 16
 #: No MS gets less than this part of an equal share.
 LEAST_SHARE = 1 / 32
+#: An MS whose predicted error is e times its planned one gets this part of an equal share on top. A slow channel
+#: needs few bits to keep an error, but would take hundreds of slots to reach it with those few.
+CATCH_UP = 0.5
 #: A scheme is asked for its error at this many rates, and the curve through them is read at this many.
 _ASKED, _READ = 16, 160
 
@@ -25,7 +29,8 @@ class ByPredictedError(Equal, ABC):
         super().__init__(context)
         self._curves: dict[int, tuple[object, dict[int, Array | None]]] = {}
         self._cell: object = None
-        self._rates: dict[int, float] = {}
+        # Each MS's planned rate, and the error that it should settle at.
+        self._planned: dict[int, tuple[float, float | None]] = {}
         self._unpredicted: set[int] = set()
 
     @abstractmethod
@@ -35,23 +40,29 @@ class ByPredictedError(Equal, ABC):
     def rates(self, slot: int, mobiles: Sequence[MsView]) -> Mapping[int, float]:
         cell = [(ms.id, ms.refreshes, len(ms.sizes)) for ms in mobiles]
         if cell != self._cell or slot % REPLAN_SLOTS == 0:
-            self._cell, self._rates = cell, self._plan(mobiles)
-        return self._rates
+            self._cell, self._planned = cell, self._plan(mobiles)
+        rates, equal = {}, self.context.budget_bits / len(mobiles)
+        for ms in mobiles:
+            rate, aim = self._planned[ms.id]
+            behind = math.log(ms.error / aim) if ms.error and aim else 0.0
+            rates[ms.id] = max(rate / 2, rate + CATCH_UP * equal * behind)
+        return rates
 
-    def _plan(self, mobiles: Sequence[MsView]) -> dict[int, float]:
+    def _plan(self, mobiles: Sequence[MsView]) -> dict[int, tuple[float, float | None]]:
         budget, equal = self.context.budget_bits, self.context.budget_bits / len(mobiles)
         curves = {ms.id: curve for ms in mobiles if (curve := self._curve(ms, LEAST_SHARE * equal)) is not None}
-        planned = {ms.id: min(equal, ms.sizes[-1] / ms.period_slots) for ms in mobiles if ms.id not in curves}
-        self._unpredicted.update(planned)
+        others = {ms.id: min(equal, ms.sizes[-1] / ms.period_slots) for ms in mobiles if ms.id not in curves}
+        self._unpredicted = self._unpredicted.union(others).difference(curves)
+        planned: dict[int, tuple[float, float | None]] = {k: (rate, None) for k, rate in others.items()}
         if curves:
             rates, errors = np.stack(list(curves.values()), axis=1)
             # Steps are taken in the order of their worth, and each MS's in their own order.
             worth = np.minimum.accumulate(self.worth(rates, errors), axis=1)
             order = np.argsort(-worth, axis=None, kind="stable")
             spent = np.cumsum(np.diff(rates).ravel()[order])
-            taken = order[: np.searchsorted(spent, budget - sum(planned.values()) - rates[:, 0].sum(), "right")]
+            taken = order[: np.searchsorted(spent, budget - sum(others.values()) - rates[:, 0].sum(), "right")]
             steps = np.bincount(taken // worth.shape[1], minlength=len(rates))
-            planned.update(zip(curves, rates[np.arange(len(rates)), steps].tolist(), strict=True))
+            planned.update((k, tuple(curves[k][:, step].tolist())) for k, step in zip(curves, steps, strict=True))
         return planned
 
     def _curve(self, ms: MsView, least: float) -> Array | None:
@@ -60,7 +71,7 @@ class ByPredictedError(Equal, ABC):
         if ms.id not in self._curves or self._curves[ms.id][0] != state:
             self._curves[ms.id] = state, {}
         known = self._curves[ms.id][1]
-        if tenths not in known:
+        if known.get(tenths) is None:
             known[tenths] = _measured(ms, least, tenths / 10)
         return known[tenths]
 

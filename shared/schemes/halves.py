@@ -96,6 +96,8 @@ class BsHalf(ABC):
     pilots_every_slot = False
     #: Of the protocol, that an MS must speak to read this half's bits. The first release speaks 1.
     revision = 1
+    #: How often it has taken in new statistics that the BS's source did not bring, such as an MS's own.
+    refreshes = 0
 
     def __init__(self, context: BsContext) -> None:
         self.context = context

@@ -15,6 +15,7 @@ from bs_server.sounding.sounder import Sounder
 from tests.helpers import close_to, comparable, small
 
 DRIFTING = {"cell.statistics": "sounded", "cell.train_slots": 32, "ms.0.drift_deg_per_s": 1500.0, "runs": 2}
+DRIFTING |= {"ms.0.spread_deg": 2, "cell.antennas": 32, "cell.tones": 256}
 DRIFTING |= {"sounding.period_slots": 2, "sounding.refresh_slots": 16}
 
 

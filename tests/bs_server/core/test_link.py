@@ -114,8 +114,8 @@ def test_set_up_within_a_report_or_its_control_is_counted_as_set_up():
 
 def test_a_long_report_has_a_second_crc_at_a_low_code_rate_and_a_warning_at_none():
     def run(**link):
-        feedback = {"scalars_per_tap": 8, "bits": 8}
-        summary = pathalign.run(small(slots=2, feedback=feedback, link={"crc": True, **link})).summary
+        feedback = {"scalars_per_tap": 8, "bits": 12}
+        summary = pathalign.run(small(slots=1, feedback=feedback, link={"crc": True, **link})).summary
         return summary["ms"][0]["ul_bits_per_slot"] - 384, any("lower bound" in text for text in summary["warnings"])
 
     assert [run(), run(code_rate=0.5), run(code_rate=0.3)] == [(11, True), (11, False), (22, False)]

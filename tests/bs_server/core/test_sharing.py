@@ -157,7 +157,7 @@ def test_an_ms_without_a_grant_hears_nothing_and_may_send_nothing():
 def test_the_event_triggered_example_skips_and_shortens_and_pays_for_saying_so(uplink):
     for example in ("event_triggered.py", "oldest_first.py"):
         runpy.run_path(str(ROOT / "examples" / example))
-    speeds = {"ms.0.rho": 0.999, "ms.1.rho": 0.9, "cell.antennas": 64, "cell.tones": 512}
+    speeds = {"ms.0.rho": 0.999, "ms.1.rho": 0.9, "ms.spread_deg": 20, "cell.antennas": 64, "cell.tones": 512}
     scenario = small(speeds, feedback__scheme="event-triggered", uplink=uplink)
     records = records_of(scenario)
     sent = bits_sent(records, 2)[:, :, 0]

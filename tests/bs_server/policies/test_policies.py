@@ -14,9 +14,9 @@ LADDER = range(8, 241, 2)
 
 
 def play(name, budget, mobiles, slots=200):
-    """The grants of each slot. A mobile is a dict of `sizes`, and if it likes `period`, `stay`, `delivery`, `c`.
+    """The grants of each slot. A mobile has `sizes`, and may have `period`, `stay`, `delivery`, `error`, `c`.
 
-    Its error is c / (bits that arrive in a slot).
+    Its steady error is c / (bits that arrive in a slot).
     """
     policy, last, due, history = POLICIES[name](PolicyContext(budget, None)), Counter(), set(), []
     for slot in range(slots):
@@ -26,8 +26,8 @@ def play(name, budget, mobiles, slots=200):
                 period = ms.get("period", 1)
                 due |= {k} if slot % period == 0 else set()
                 error = partial(lambda c, bits, every: c and c * every / bits, ms.get("c"))
-                waited, delivery = slot - last[k], ms.get("delivery", 1)
-                views.append(MsView(k, k in due, period, ms["sizes"], waited, waited, delivery, None, error, 0, 0))
+                waited, delivery, now = slot - last[k], ms.get("delivery", 1), ms.get("error")
+                views.append(MsView(k, k in due, period, ms["sizes"], waited, waited, delivery, now, error, 0, 0))
         granted = policy.grant(slot, views) if views else {}
         assert sum(granted.values()) <= budget
         assert all(k in due and bits in mobiles[k]["sizes"] for k, bits in granted.items())
@@ -66,6 +66,11 @@ def test_shares_match_the_closed_form(name, power):
     grants, _ = play(name, 240, [{"sizes": LADDER, "c": a, "delivery": b} for a, b in zip(c, q, strict=True)])
     best = (c / q) ** power
     np.testing.assert_allclose(grants.mean(axis=0), 240 * best / best.sum(), rtol=0.04)
+
+
+def test_an_ms_that_is_behind_its_planned_error_gets_more():
+    mobiles = [{"sizes": LADDER, "c": 1, "error": error} for error in (1 / 60, np.e / 60)]
+    np.testing.assert_allclose(play("max-min", 120, mobiles)[0].mean(axis=0), [48, 72], rtol=0.05)
 
 
 def test_an_ms_that_cannot_predict_gets_an_equal_share_and_a_warning():
