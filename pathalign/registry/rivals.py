@@ -3,19 +3,22 @@
 from functools import partial
 
 from pathalign.registry.lazy import Lazy, halves
-from shared.pilots import BlockPilots, PortPilots
+from shared.pilots import BeamPilots, BlockPilots, PortPilots
 from shared.schemes.scheme import Look, Scheme
 from shared.schemes.settings import whole_prbs
 
+_CHECK = Lazy("shared.schemes.nr.config:configured")
 _nr = partial(
     Scheme,
-    *halves("nr.halves:Nr", "nr.halves:Nr"),
     batched=True,
     needs_statistics=False,
-    check=Lazy("shared.schemes.nr.config:configured_codebook"),
+    check=_CHECK,
+    check_panel=_CHECK,
     origin="nr",
     pilots=PortPilots,
+    multi_antenna=True,
 )
+_TYPE_2_KEYS = ("nr.subband_prbs", "nr.combination", "nr.precoders_per_subband")
 
 SCHEMES = {
     "jiang": Scheme(
@@ -30,15 +33,35 @@ SCHEMES = {
         look=Look(6, "x", "none"),
     ),
     "nr-type1": _nr(
+        *halves("nr.halves:Nr", "nr.halves:Nr"),
         description="NR's Type I codebook: one beam, and a phase between the two halves of the array",
-        keys=("nr.shape", "nr.subband_prbs", "nr.mode"),
+        keys=("nr.shape", "nr.subband_prbs", "nr.mode", "nr.target", "nr.filter"),
         ladder=Lazy("shared.schemes.nr.ladder:type1_ladder"),
         look=Look(3, "P", "-"),
     ),
     "nr-etype2": _nr(
+        *halves("nr.halves:Nr", "nr.halves:Nr"),
         description="NR's Rel-16 enhanced Type II codebook: a sparse mix of beams and delays",
-        keys=("nr.shape", "nr.subband_prbs", "nr.combination", "nr.precoders_per_subband"),
+        keys=("nr.shape", *_TYPE_2_KEYS, "nr.target", "nr.filter"),
         ladder=Lazy("shared.schemes.nr.ladder:etype2_ladder"),
         look=Look(2, "D", "-"),
+    ),
+    "nr-fetype2": _nr(
+        *halves("nr.halves:PortSelection", "nr.halves:PortSelection"),
+        batched=False,
+        needs_statistics=True,
+        from_soundings=Lazy("bs_server.schemes.nr.paths:find_paths"),
+        description="NR's Rel-17 port selection codebook: gains of ports that the BS beamforms from the uplink",
+        pilots=BeamPilots,
+        keys=(*_TYPE_2_KEYS, "nr.ports", "nr.port_design", "nr.window"),
+        ladder=Lazy("shared.schemes.nr.ladder:fetype2_ladder"),
+        look=Look(9, "v", "-"),
+    ),
+    "nr-doppler": _nr(
+        *halves("nr.halves:Nr", "nr.halves:Predicting"),
+        description="NR's Rel-18 Doppler codebook: eType II for coming slots, which the MS predicts",
+        keys=("nr.shape", *_TYPE_2_KEYS, "nr.target", "nr.intervals", "nr.interval_slots"),
+        ladder=Lazy("shared.schemes.nr.ladder:doppler_ladder"),
+        look=Look(8, "X", "-"),
     ),
 }

@@ -1,32 +1,57 @@
-"""`nr-type1` and `nr-etype2` at the BS: decode the PMI, and hold it until the next one."""
+"""NR's schemes at the BS: send CSI-RS, decode the PMI, and hold it until the next one."""
 
 from typing import Any
 
 import numpy as np
 
+from bs_server.schemes.nr.ports import port_beams
+from shared.arrays import Array
 from shared.errors import DecodeError
-from shared.pilots import PRB_TONES, Pilots, PortPilots
+from shared.pilots import PRB_TONES, BeamPilots, NoPilots, Pilots, PortPilots
 from shared.schemes.halves import BsContext, BsHalf, Estimate
-from shared.schemes.nr.config import configured_codebook, is_standard, write_codebook
+from shared.schemes.nr.config import configured
+from shared.schemes.nr.setup import is_plain, write_setup
+from shared.schemes.nr.shapes import panel_shape
+from shared.statistics.interface import Statistics
 from shared.wire.bits import BitReader, Bits, BitWriter
 
 
 class Nr(BsHalf):
+    """Type I, eType II and its Rel-18 form, whose ports are the antennas."""
+
     def __init__(self, context: BsContext) -> None:
         super().__init__(context)
-        self._codebook = configured_codebook(context.feedback, context.antennas, context.tones)
+        self._config = config = configured(
+            context.feedback, context.antennas, context.tones, context.panel, context.ms_antennas, context.delay_slots
+        )
+        self._codebook: Any = config.codebook
+        self.pilots_every_slot = config.pilot_period is not None
+        self.revision = 1 if is_plain(config) and context.ms_antennas == 1 else 2
         # Tones past the last whole PRB take the last precoder.
-        self._edges = (*(PRB_TONES * self._codebook.edges[:-1]).tolist(), context.tones)
-        self._directions = np.zeros((context.runs, len(self._edges) - 1, context.antennas), complex)
+        self._edges = (*range(0, PRB_TONES * config.band.prbs, PRB_TONES * self._prbs_per_precoder()), context.tones)
+        intervals = config.timing.intervals if config.timing else 1
+        self._directions = np.zeros((context.runs, intervals, len(self._edges) - 1, context.antennas), complex)
+        self._slot = self._reported = context.first_slot
+        self._setting_up, self._sending = False, True
 
-    def pilots(self, delta: int) -> Pilots:
-        return PortPilots()
+    def _prbs_per_precoder(self) -> int:
+        """At the antennas."""
+        return self._config.band.step
 
     def setup(self, out: BitWriter) -> None:
-        write_codebook(out, self._codebook)
+        write_setup(out, self._config)
+        self._setting_up = True
+
+    def advance(self, slot: int, delta: int) -> None:
+        # An MS that starts afresh has heard nothing, so it gets pilots whatever their period.
+        self._sending = self._setting_up or slot % (self._config.pilot_period or 1) == 0
+        self._slot, self._setting_up = slot, False
+
+    def pilots(self, delta: int) -> Pilots:
+        return PortPilots() if self._sending else NoPilots()
 
     def report_parts(self) -> tuple[int, ...]:
-        return self._codebook.parts
+        return self._config.codebook.parts
 
     def _unpack(self, row: Bits) -> Any:
         source = BitReader(row[None])
@@ -40,15 +65,56 @@ class Nr(BsHalf):
             self._unpack(row)
 
     def update(self, control: Bits | None, report: Bits) -> None:
+        precoders = np.array([self._codebook.precoders(self._unpack(row)) for row in report])
         # The MS receives h^T w, so the channel that a precoder stands for is its conjugate.
-        self._directions = np.conj([self._codebook.precoders(self._unpack(row)) for row in report])
+        self._directions = self._at_antennas(precoders).conj().reshape(self._directions.shape)
+        self._reported = self._slot
+
+    def _at_antennas(self, precoders: Array) -> Array:
+        return precoders
 
     def estimate(self, ahead: int) -> Estimate:
-        return Estimate(self._directions, edges=self._edges, direction_only=True)
+        timing = self._config.timing
+        interval = timing.interval_of(self._slot + ahead - self._reported) if timing else 0
+        return Estimate(self._directions[:, interval], edges=self._edges, direction_only=True)
 
     def warnings(self) -> list[str]:
-        return ["a PMI has no gain or phase, so there is no NMSE to measure or predict: compare SGCS and sum SE"]
+        found = ["a PMI has no gain or phase, so there is no NMSE to measure or predict: compare SGCS and sum SE"]
+        shape, panel = getattr(self._codebook, "shape", None), self.context.panel
+        if shape is not None and panel is not None and shape != panel_shape(panel):
+            found.append(f"NR's shape {shape} is not the panel's, so its beams do not match the array")
+        return found
 
     def details(self) -> dict[str, Any]:
-        shape = self._codebook.shape
-        return {"shape": [shape.n1, shape.n2], "standard": is_standard(self._codebook)}
+        shape, timing = self._codebook.shape, self._config.timing
+        found = {"shape": [shape.n1, shape.n2], "standard": self._config.standard}
+        return found | ({"intervals": timing.intervals, "interval_slots": timing.interval_slots} if timing else {})
+
+
+class PortSelection(Nr):
+    """FeType II, whose ports are beamformed for this MS from the paths that its uplink showed."""
+
+    def __init__(self, context: BsContext) -> None:
+        super().__init__(context)
+        self.adopt(context.statistics)
+
+    def _prbs_per_precoder(self) -> int:
+        return 1
+
+    def adopt(self, statistics: Statistics) -> bool:
+        context, paths = self.context, statistics.values  # type: ignore[attr-defined]
+        design = context.feedback.nr.port_design
+        self._pilots = BeamPilots(
+            port_beams(paths, self._config, design, context.antennas, context.tones, context.panel)
+        )
+        return True
+
+    def pilots(self, delta: int) -> Pilots:
+        return self._pilots
+
+    def _at_antennas(self, precoders: Array) -> Array:
+        band = self._config.band
+        return (precoders[:, np.arange(band.prbs) // band.step, None] @ self._pilots.beams)[:, :, 0]
+
+    def details(self) -> dict[str, Any]:
+        return {"ports": self._codebook.ports, "standard": self._config.standard}

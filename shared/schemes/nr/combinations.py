@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from math import comb
 
+from shared.schemes.nr.coefficients import read_choice
+from shared.wire.bits import BitReader
+
 
 def subset_index(members: Sequence[int], size: int) -> int:
     """The index, below C(size, len(members)), of ascending `members` of range(size)."""
@@ -20,3 +23,9 @@ def subset_at(index: int, count: int, size: int) -> tuple[int, ...]:
             index -= term
             members.append(member)
     return tuple(members)
+
+
+def read_subset(source: BitReader, count: int, size: int, name: str) -> tuple[int, ...]:
+    """The ascending `count` members of range(size) that the next field names."""
+    index = read_choice(source, comb(size, count), name, lambda index: str(list(subset_at(index, count, size))))
+    return subset_at(index, count, size)

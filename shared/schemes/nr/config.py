@@ -1,60 +1,107 @@
-"""From a scenario's settings to an NR codebook, and the set-up bits that name it to the MS."""
+"""From a scenario's settings to an NR configuration: a codebook, its band, and what the MS is to do."""
 
-from shared.errors import DecodeError, InputError
-from shared.pilots import PRB_TONES
-from shared.schemes.nr.etype2 import EType2
-from shared.schemes.nr.shapes import Shape, standard_shapes
-from shared.schemes.nr.subbands import subband_sizes
+from dataclasses import dataclass
+
+from shared.errors import InputError
+from shared.panel import Panel
+from shared.schemes.nr.etype2 import Doppler, EType2
+from shared.schemes.nr.fetype2 import FeType2
+from shared.schemes.nr.shapes import Shape, offered_shape, panel_shape, standard_shapes
+from shared.schemes.nr.subbands import MOST_STANDARD_PRBS, Band, subband_sizes
+from shared.schemes.nr.timing import Timing
 from shared.schemes.nr.type1 import Type1
 from shared.schemes.settings import Feedback, whole_prbs
-from shared.wire.bits import BitReader, BitWriter
 
-Codebook = Type1 | EType2
-_MOST_STANDARD_PRBS = 275
+Codebook = Type1 | EType2 | FeType2
 
 
-def configured_codebook(feedback: Feedback, antennas: int, tones: int) -> Codebook:
-    settings, prbs = feedback.nr, whole_prbs(feedback, antennas, tones)
-    if settings.shape is not None:
-        shape = Shape(*settings.shape)
-        if shape.ports != antennas:
-            raise InputError(f"nr.shape {settings.shape} has {shape.ports} ports; allowed: 2 N1 N2 = {antennas}")
-    elif shapes := standard_shapes(antennas):
-        shape = max(shapes, key=lambda each: each.n1)
-    else:
-        raise InputError(
-            f"the standard has no shape with {antennas} ports; for an even number from 4, set nr.shape to "
-            "[antennas / 2, 1], which is not standard"
-        )
-    subband = min(subband_sizes(prbs), default=0) if settings.subband_prbs is None else settings.subband_prbs
+@dataclass(frozen=True)
+class Configuration:
+    """All that both ends know. `target` and `filter` are the keys of `[feedback.nr]`."""
+
+    codebook: Codebook
+    band: Band
+    target: str = "prbs"
+    filter: str = "none"
+    #: For predicted precoders only.
+    timing: Timing | None = None
+
+    @property
+    def pilot_period(self) -> int | None:
+        """The CSI-RS comes in the slots that this divides. None: it comes when a report is due."""
+        if self.timing is not None:
+            return self.timing.interval_slots
+        return 1 if self.filter == "time" else None
+
+    @property
+    def standard(self) -> bool:
+        """Whether NR has this shape and this many PRBs."""
+        known = isinstance(self.codebook, FeType2) or self.codebook.shape.standard
+        return known and self.band.prbs <= MOST_STANDARD_PRBS
+
+
+def configured(
+    feedback: Feedback,
+    antennas: int,
+    tones: int,
+    panel: Panel | None = None,
+    ms_antennas: int = 1,
+    delay_slots: int = 0,
+) -> Configuration:
+    """The configuration of the NR scheme that `feedback` names. Raises InputError for what the standard bars."""
+    nr, prbs = feedback.nr, whole_prbs(feedback, antennas, tones)
+    subband = min(subband_sizes(prbs), default=0) if nr.subband_prbs is None else nr.subband_prbs
+    target = nr.target or ("prbs" if ms_antennas == 1 else "eigenvector")
     if feedback.scheme == "nr-type1":
-        return Type1(shape, prbs, subband, settings.mode)
-    return EType2(shape, prbs, subband, settings.combination, settings.precoders_per_subband)
+        shape, band = _shape(nr.shape, antennas, panel), Band(prbs, subband)
+        return Configuration(Type1(shape, band.num_precoders, nr.mode), band, target, nr.filter)
+
+    band = Band(prbs, subband, nr.precoders_per_subband)
+    if feedback.scheme == "nr-fetype2":
+        return port_selection(band, nr.ports, nr.combination, nr.window)
+    shape = _shape(nr.shape, antennas, panel)
+    if feedback.scheme == "nr-etype2":
+        return Configuration(enhanced(shape, band, nr.combination), band, target, nr.filter)
+    period = feedback.period_slots
+    intervals = nr.intervals or max(count for count in (1, 2, 4) if count <= period)
+    slots = nr.interval_slots or (-(-period // intervals) if intervals > 1 else 1)
+    return predicted(shape, band, nr.combination, nr.target or "eigenvector", Timing(intervals, slots, delay_slots))
 
 
-def is_standard(codebook: Codebook) -> bool:
-    return codebook.shape.standard and codebook.prbs <= _MOST_STANDARD_PRBS
+def enhanced(shape: Shape, band: Band, combination: int) -> EType2:
+    """Rel-16's codebook on a band."""
+    band.require_subbands()
+    return EType2(shape, band.num_precoders, combination, band.precoders_per_subband)
 
 
-def write_codebook(out: BitWriter, codebook: Codebook) -> None:
-    out.uint(codebook.shape.n2, 4)
-    out.uint(codebook.subband_prbs, 6)
-    out.uint(isinstance(codebook, EType2), 1)
-    if isinstance(codebook, EType2):
-        out.uint(codebook.combination - 1, 3)
-        out.uint(codebook.precoders_per_subband - 1, 1)
-    else:
-        out.uint(codebook.mode - 1, 1)
+def port_selection(band: Band, ports: int, combination: int, window: int) -> Configuration:
+    """Rel-17's configuration."""
+    band.require_subbands()
+    codebook = FeType2(ports, band.num_precoders, combination, window)
+    if codebook.num_taps < band.precoders_per_subband:
+        raise InputError(f"FeType II combination {combination} has one tap, so it needs 1 precoder per subband")
+    return Configuration(codebook, band)
 
 
-def read_codebook(source: BitReader, antennas: int, tones: int) -> Codebook:
-    n2, subband, prbs = source.uint(4, "N2", low=1), source.uint(6, "the subband size"), tones // PRB_TONES
-    try:
-        if antennas % (2 * n2) or prbs < 1:
-            raise InputError(f"N2 = {n2} does not fit {antennas} antennas and {tones} tones")
-        shape = Shape(antennas // (2 * n2), n2)
-        if source.uint(1, "the codebook type"):
-            return EType2(shape, prbs, subband, source.uint(3, "the combination") + 1, source.uint(1, "R") + 1)
-        return Type1(shape, prbs, subband, source.uint(1, "the mode") + 1)
-    except InputError as error:
-        raise DecodeError(f"set-up names no codebook: {error}") from None
+def predicted(shape: Shape, band: Band, combination: int, target: str, timing: Timing) -> Configuration:
+    """Rel-18's configuration."""
+    band.require_subbands()
+    codebook = Doppler(shape, band.num_precoders, combination, band.precoders_per_subband, timing.intervals)
+    return Configuration(codebook, band, target, "time", timing)
+
+
+def _shape(given: list[int] | None, antennas: int, panel: Panel | None) -> Shape:
+    own = None if panel is None else panel_shape(panel)
+    if given is None and own is not None:
+        return own
+    if given is not None:
+        shape = own if own is not None and given == [own.n1, own.n2] else offered_shape(*given)
+        if shape.ports != antennas:
+            raise InputError(f"nr.shape {given} has {shape.ports} ports; allowed: 2 N1 N2 = {antennas}")
+        return shape
+    if shapes := standard_shapes(antennas):
+        return max(shapes, key=lambda each: each.n1)
+    raise InputError(
+        f"the standard has no shape with {antennas} ports; for an even number from 4, set nr.shape to "
+        "[antennas / 2, 1], which is not standard"
+    )

@@ -7,7 +7,10 @@ import numpy as np
 
 from shared.arrays import Array
 from shared.errors import InputError
+from shared.panel import Panel
 
+#: The set-up has 4 bits for N2.
+MAX_ROWS = 15
 _STANDARD = {
     4: ((2, 1),),
     8: ((2, 2), (4, 1)),
@@ -23,24 +26,17 @@ _STANDARD = {
 
 @dataclass(frozen=True)
 class Shape:
-    """Two halves of N1 x N2 ports. Position (a, b) of half p is port (ports / 2) p + N2 a + b.
-
-    Besides the standard's shapes, any line (N1, 1) with N1 >= 2 is allowed.
-    """
+    """Two halves of N1 x N2 ports. Position (a, b) of half p is port (ports / 2) p + N2 a + b."""
 
     n1: int
     n2: int
 
     def __post_init__(self) -> None:
-        if self.standard or (self.n2 == 1 and self.n1 >= 2):
-            return
-        if min(self.n1, self.n2) < 1 or self.ports < 4:
-            raise InputError(f"shape {self} is too small, allowed: N1 >= 2 and N2 >= 1 (4 ports or more)")
-        allowed = dict.fromkeys([*standard_shapes(self.ports), Shape(self.ports // 2, 1)])
-        raise InputError(
-            f"shape {self} is neither an NR shape nor a line, "
-            f"allowed at {self.ports} ports: {', '.join(map(str, allowed))}"
-        )
+        if self.n1 < 2 or not 1 <= self.n2 <= MAX_ROWS:
+            raise InputError(
+                f"shape {self} is too {'tall' if self.n2 > MAX_ROWS else 'small'}, "
+                f"allowed: N1 >= 2 and N2 from 1 to {MAX_ROWS} (4 ports or more)"
+            )
 
     def __str__(self) -> str:
         return f"({self.n1},{self.n2})"
@@ -74,6 +70,30 @@ class Shape:
 def standard_shapes(ports: int) -> list[Shape]:
     """The shapes NR defines for this many ports, if any. Those above 32 ports came with Rel-19."""
     return [Shape(n1, n2) for n1, n2 in _STANDARD.get(ports, ())]
+
+
+def offered_shape(n1: int, n2: int) -> Shape:
+    """A shape that a user names: one of the standard's, or any line (N1, 1). Raises InputError for others."""
+    shape = Shape(n1, n2)
+    if not shape.standard and n2 > 1:
+        allowed = dict.fromkeys([*standard_shapes(shape.ports), Shape(shape.ports // 2, 1)])
+        raise InputError(
+            f"shape {shape} is neither an NR shape nor a line, "
+            f"allowed at {shape.ports} ports: {', '.join(map(str, allowed))}"
+        )
+    return shape
+
+
+def panel_shape(panel: Panel) -> Shape | None:
+    """The shape whose beams are the panel's, if there is one. With one polarisation, its halves are left and right."""
+    if panel.ports % 2 or panel.ports < 4:
+        return None
+    if panel.columns == 1 or panel.rows == 1:
+        return Shape(panel.ports // 2, 1)
+    n1, rest = divmod(panel.columns * panel.polarisations, 2)
+    if rest or panel.rows > MAX_ROWS:
+        return None
+    return Shape(n1, panel.rows) if n1 > 1 else Shape(panel.rows, 1)
 
 
 @cache

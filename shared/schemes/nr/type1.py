@@ -12,8 +12,8 @@ import numpy as np
 
 from shared.arrays import Array
 from shared.errors import InputError
+from shared.schemes.nr.coefficients import read_choice
 from shared.schemes.nr.shapes import Shape
-from shared.schemes.nr.subbands import check_subband_size, prb_edges
 from shared.wire.bits import BitReader, Bits, BitWriter, width_of
 
 _CO_PHASES = np.array([1, 1j, -1, -1j])
@@ -30,31 +30,25 @@ class Type1Report:
 
 @dataclass(frozen=True)
 class Type1:
-    """One configuration. `subband_prbs` 0 asks for a wideband PMI.
+    """One configuration, with a precoder for each subband, or one for the whole band.
 
     In mode 1, i1 names the beam and i2 the co-phase. In mode 2, i1 names a group of four neighbouring
     beams, and i2 also picks one of them.
     """
 
     shape: Shape
-    prbs: int
-    subband_prbs: int
-    mode: int
+    num_precoders: int
+    mode: int = 1
 
     def __post_init__(self) -> None:
-        if self.prbs < 1:
-            raise InputError(f"the band has {self.prbs} PRBs, allowed: 1 or more")
         if self.mode not in (1, 2):
             raise InputError(f"Type I mode is {self.mode}, allowed: 1 or 2")
         if self.mode == 2 and self.shape.ports > 32:
             raise InputError(f"Type I mode 2 stops at 32 ports, allowed at {self.shape.ports} ports: mode 1")
-        if self.subband_prbs:
-            check_subband_size(self.prbs, self.subband_prbs)
 
-    @cached_property
-    def edges(self) -> Array:
-        """Precoder t serves the PRBs from edges[t] up to, but without, edges[t + 1]."""
-        return prb_edges(self.prbs, self.subband_prbs or self.prbs)
+    @property
+    def ports(self) -> int:
+        return self.shape.ports
 
     @cached_property
     def i1_choices(self) -> tuple[int, int]:
@@ -83,23 +77,27 @@ class Type1:
         return (self.mode * i11 + step_1) % (shape.n1 * shape.o1), self.mode * i12 + step_2
 
     def pack(self, report: Type1Report) -> Bits:
+        """The report in the order of TS 38.212, clause 6.3.1.1.2."""
         writer = BitWriter()
         writer.uint(report.i11, width_of(self.i1_choices[0]))
         writer.uint(report.i12, width_of(self.i1_choices[1]))
         writer.uints([report.i2[t] for t in self._sending_order], self._i2_width)
         return writer.bits()
 
-    def unpack(self, reader: BitReader) -> Type1Report:
-        first, second = self.i1_choices
-        i11 = reader.uint(width_of(first), "beam index i1,1", high=first - 1)
-        i12 = reader.uint(width_of(second), "beam index i1,2", high=second - 1)
-        i2 = [0] * len(self._sending_order)
+    def unpack(self, source: BitReader) -> Type1Report:
+        """The inverse of `pack`."""
+        i11 = read_choice(source, self.i1_choices[0], "beam index i1,1", lambda i: f"l = {self.mode * i}")
+        i12 = read_choice(source, self.i1_choices[1], "beam index i1,2", lambda i: f"m = {self.mode * i}")
+        i2 = [0] * self.num_precoders
         for t in self._sending_order:
-            i2[t] = reader.uint(self._i2_width, "co-phase index i2")
+            i2[t] = source.uint(self._i2_width, f"co-phase index i2 of subband {t}", means=self._i2_meaning)
         return Type1Report(i11, i12, tuple(i2))
 
+    def _i2_meaning(self, i2: int) -> str:
+        return f"{i2 % 4 * 90}°" + (f", beam {i2 // 4} of the group" if self.mode == 2 else "")
+
     def precoders(self, report: Type1Report) -> Array:
-        """(len(edges) - 1, ports) complex, with unit-norm rows."""
+        """(precoders, ports) complex, with unit-norm rows."""
         member, co_phase = np.divmod(report.i2, 4)
         beams = self.shape.beams(*self.beam_position(report.i11, report.i12, member))
         return np.hstack([beams, _CO_PHASES[co_phase, None] * beams]) / np.sqrt(self.shape.ports)
@@ -111,5 +109,4 @@ class Type1:
     @cached_property
     def _sending_order(self) -> tuple[int, ...]:
         """Even subbands, then odd ones (TS 38.212, Table 6.3.1.1.2-11)."""
-        count = len(self.edges) - 1
-        return (*range(0, count, 2), *range(1, count, 2))
+        return (*range(0, self.num_precoders, 2), *range(1, self.num_precoders, 2))

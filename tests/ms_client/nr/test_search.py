@@ -5,11 +5,38 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ms_client.schemes.nr.search import search
+from ms_client.schemes.nr.search import search as search_targets
+from ms_client.schemes.nr.targets import eigenvector_targets, prb_targets
 from shared.schemes.nr.etype2 import EType2, EType2Report
 from shared.schemes.nr.shapes import Shape
+from shared.schemes.nr.subbands import Band
 from shared.schemes.nr.type1 import Type1, Type1Report
 from shared.wire.bits import BitReader
+
+
+class OnBand:
+    """A codebook, with the PRBs that each of its precoders serves."""
+
+    def __init__(self, codebook, band):
+        self.codebook, self.band, self.prbs = codebook, band, band.prbs
+        self.edges = np.append(np.arange(0, band.prbs, band.step), band.prbs)
+
+    def __getattr__(self, name):
+        return getattr(self.codebook, name)
+
+
+def type1(shape, prbs, subband_prbs, mode):
+    band = Band(prbs, subband_prbs)
+    return OnBand(Type1(shape, band.num_precoders, mode), band)
+
+
+def etype2(shape, prbs, subband_prbs, combination, r):
+    band = Band(prbs, subband_prbs, r)
+    return OnBand(EType2(shape, band.num_precoders, combination, r), band)
+
+
+def search(codebook, h):
+    return search_targets(codebook.codebook, prb_targets(h[:, None], codebook.band))
 
 
 def gaussian(rng, *size):
@@ -79,11 +106,11 @@ def textbook_etype2(codebook, h):
 @pytest.mark.parametrize(
     "codebook",
     [
-        Type1(Shape(3, 2), 26, 4, 1),
-        Type1(Shape(4, 2), 26, 8, 2),
-        Type1(Shape(5, 1), 26, 4, 2),
-        Type1(Shape(4, 3), 5, 0, 2),
-        Type1(Shape(64, 1), 7, 0, 1),
+        type1(Shape(3, 2), 26, 4, 1),
+        type1(Shape(4, 2), 26, 8, 2),
+        type1(Shape(5, 1), 26, 4, 2),
+        type1(Shape(4, 3), 5, 0, 2),
+        type1(Shape(64, 1), 7, 0, 1),
     ],
 )
 def test_type1_search_equals_brute_force(codebook):
@@ -99,14 +126,14 @@ def test_type1_search_equals_brute_force(codebook):
 
 
 def test_type1_search_recovers_a_codeword():
-    codebook = Type1(Shape(16, 4), 85, 8, 1)
+    codebook = type1(Shape(16, 4), 85, 8, 1)
     report = Type1Report(37, 14, (0, 1, 2, 3, 3, 1, 0, 2, 2, 1, 3))
     assert search(codebook, codeword_channels(codebook, [report])) == [report]
 
 
 @pytest.mark.parametrize(
     "codebook",
-    [EType2(Shape(16, 4), 85, 8, 1, 1), EType2(Shape(64, 1), 85, 8, 6, 1), EType2(Shape(8, 2), 85, 8, 4, 2)],
+    [etype2(Shape(16, 4), 85, 8, 1, 1), etype2(Shape(64, 1), 85, 8, 6, 1), etype2(Shape(8, 2), 85, 8, 4, 2)],
 )
 def test_etype2_search_recovers_codewords(codebook):
     """The search is local, so a rare codeword is only approached."""
@@ -117,13 +144,13 @@ def test_etype2_search_recovers_codewords(codebook):
 
 
 def test_etype2_search_finds_taps_on_both_sides_of_the_window():
-    codebook = EType2(Shape(4, 1), 85, 8, 1, 2)
+    codebook = etype2(Shape(4, 1), 85, 8, 1, 2)
     report = EType2Report((3, 0), (0, 2), (0, 3, 20), -2, 2, 13, ((0, 1, 7, 2), (2, 0, 7, 0), (3, 2, 5, 6)))
     assert search(codebook, codeword_channels(codebook, [report])) == [report]
 
 
 @pytest.mark.parametrize("max_delay", [4, 54])
-@pytest.mark.parametrize("codebook", [EType2(Shape(16, 4), 85, 8, 6, 1), EType2(Shape(16, 1), 52, 4, 2, 1)])
+@pytest.mark.parametrize("codebook", [etype2(Shape(16, 4), 85, 8, 6, 1), etype2(Shape(16, 1), 52, 4, 2, 1)])
 def test_etype2_search_beats_the_textbook_search(codebook, max_delay):
     h = channels(codebook, 16, seed=3, max_delay=max_delay)
     found = gains(codebook, h, search(codebook, h))
@@ -133,11 +160,11 @@ def test_etype2_search_beats_the_textbook_search(codebook, max_delay):
 
 
 CODEBOOKS = [
-    Type1(Shape(6, 1), 30, 4, 2),
-    EType2(Shape(2, 1), 24, 8, 1, 1),
-    EType2(Shape(2, 2), 52, 4, 5, 2),
-    EType2(Shape(16, 1), 85, 16, 8, 1),
-    EType2(Shape(4, 1), 330, 16, 6, 1),
+    type1(Shape(6, 1), 30, 4, 2),
+    etype2(Shape(2, 1), 24, 8, 1, 1),
+    etype2(Shape(2, 2), 52, 4, 5, 2),
+    etype2(Shape(16, 1), 85, 16, 8, 1),
+    etype2(Shape(4, 1), 330, 16, 6, 1),
 ]
 
 
@@ -161,7 +188,22 @@ def test_a_run_does_not_depend_on_its_batch(codebook):
 
 
 def test_a_malformed_estimate_is_refused():
-    with pytest.raises(ValueError, match=r"expected \(runs, 30, 12\)"):
-        search(CODEBOOKS[0], np.ones((1, 29, 12)))
     with pytest.raises(ValueError, match="not finite"):
         search(CODEBOOKS[0], np.full((1, 30, 12), np.nan))
+
+
+@pytest.mark.parametrize(("band", "shape"), [(Band(26, 4), (7, 1)), (Band(26, 8), (4, 2)), (Band(26, 0), (1, 7))])
+def test_eigenvector_targets_are_those_of_the_smallest_subbands(band, shape):
+    h = gaussian(np.random.default_rng(6), 2, 26, 6)
+    x = eigenvector_targets(h, band)
+    assert x.shape == (*shape, 6)
+    for t, found in enumerate(x.reshape(-1, 6)[:7]):
+        rows = h[:, 4 * t : 4 * t + 4].reshape(-1, 6)
+        assert abs(np.vdot(found, np.linalg.eigh(rows.conj().T @ rows)[1][:, -1])) == pytest.approx(1)
+
+
+def test_prb_targets_give_the_share_of_the_power_that_all_ms_antennas_receive():
+    h, w = gaussian(np.random.default_rng(7), 2, 24, 6), gaussian(np.random.default_rng(8), 6)
+    shares = (np.abs(h @ w) ** 2).sum(axis=0) / (np.abs(h) ** 2).sum(axis=(0, 2))
+    found = (np.abs(prb_targets(h, Band(24, 8)).conj() @ w) ** 2).sum(axis=1)
+    np.testing.assert_allclose(found, shares.reshape(3, 8).sum(axis=1))

@@ -4,7 +4,8 @@ The L beams with the most power are often not the best. One precoder serves a wh
 beams coherently only where their phases hold together across that subband. Beams are therefore ranked by
 the power of one coherent mixture of each subband's PRBs, and two mixtures are tried: the subband's dominant
 eigenvector, and the mixture that moves with the strongest beam of the band. The second wins when paths of
-similar power have different delays, and all L beams are best spent on one of them.
+similar power have different delays, and all L beams are best spent on one of them. With one target for each
+precoder there is nothing to mix.
 """
 
 import numpy as np
@@ -26,21 +27,22 @@ _CHUNK = 256
 
 
 def beam_candidates(codebook: EType2, x: Array) -> tuple[Array, Array, Array]:
-    """Candidates for the targets x, (runs, N3, PRBs of each, ports), as many for each run, run after run.
+    """Candidates for the targets x, (runs, precoders, targets of each, ports), as many for each run, run after run.
 
     Returns the rotations (candidates,) as q1 O2 + q2, the ascending beam numbers (candidates, L), and each
-    precoder's sum of x x^H in the coordinates of those beams, (candidates, N3, 2L, 2L).
+    precoder's sum of x x^H in the coordinates of those beams, (candidates, precoders, 2L, 2L).
     """
     shape = codebook.shape
     runs, n3, size, ports = x.shape
     halves = x.reshape(runs, -1, ports // 2)
 
-    total = _power(shape, halves)
-    along_2, along_1 = np.divmod(total.reshape(runs, -1).argmax(axis=1), total.shape[2])
-    peak = (halves @ shape.beams(along_1, along_2).conj()[..., None]).reshape(runs, n3, size, 2)
-    weights = np.stack([dominant(y.conj() @ y.swapaxes(2, 3)) for y in (x, peak)], axis=2)
-    mixtures = (weights @ x).swapaxes(1, 2).reshape(2 * runs, -1, ports // 2)
-    rotations, beams = _strongest(codebook, _power(shape, mixtures))
+    power = _power(shape, halves)
+    if size > 1:
+        along_2, along_1 = np.divmod(power.reshape(runs, -1).argmax(axis=1), power.shape[2])
+        peak = (halves @ shape.beams(along_1, along_2).conj()[..., None]).reshape(runs, n3, size, 2)
+        weights = np.stack([dominant(y.conj() @ y.swapaxes(2, 3)) for y in (x, peak)], axis=2)
+        power = _power(shape, (weights @ x).swapaxes(1, 2).reshape(2 * runs, -1, ports // 2))
+    rotations, beams = _strongest(codebook, power)
 
     vectors = codebook.beam_vectors(*np.divmod(rotations[:, None], shape.o2), beams)
     y = halves[:, None] @ vectors.conj().reshape(runs, -1, *vectors.shape[1:]).swapaxes(2, 3)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ms_client.schemes.nr.search.beams import beam_candidates
+from ms_client.schemes.nr.search.linalg import leaders
 from ms_client.schemes.nr.search.quantise import roundings
 from ms_client.schemes.nr.search.taps import climb, gain, starting_points, support
 from shared.arrays import Array
@@ -14,49 +15,47 @@ _FINAL_STEPS = 10
 
 
 def search_etype2(codebook: EType2, x: Array) -> list[EType2Report]:
-    """A good report for each run of the targets x, (runs, N3, PRBs of each, ports)."""
-    runs, n3, rows = len(x), codebook.num_precoders, 2 * codebook.num_beams
+    """A good report for each run of the targets x, (runs, N4 N3, targets of each, ports)."""
+    runs, size, rows = len(x), x.shape[1], 2 * codebook.num_beams
     rotations, beams, R = beam_candidates(codebook, x)
     c = starting_points(codebook, R)
     candidate = np.repeat(np.arange(len(R)), c.shape[1])
     R = R[candidate]
-    c = climb(codebook, R, c.reshape(-1, n3, rows), _ROUGH_STEPS)
+    c = climb(codebook, R, c.reshape(-1, size, rows), _ROUGH_STEPS)
 
-    finalists = _leaders(gain(R, c), runs, _FINALISTS)
+    finalists = leaders(gain(codebook, R, c[:, None]), runs, _FINALISTS)
     candidate, R = candidate[finalists], R[finalists]
     c = climb(codebook, R, c[finalists], _FINAL_STEPS)
 
     fits = np.arange(len(c))[:, None]
-    starts, taps, delay, row = support(codebook, c)
-    rounded = roundings(c[fits, delay, row], row // codebook.num_beams)
+    starts, columns, entry, row = support(codebook, c)
+    rounded = roundings(c[fits, entry, row], row // codebook.num_beams)
     trials = rounded.reference.shape[1]
-    decoded = np.zeros((len(c), trials, n3, rows), complex)
-    decoded[fits, :, delay, row] = rounded.values.swapaxes(1, 2)
-    gains = gain(R[:, None], decoded)
+    decoded = np.zeros((len(c), trials, size, rows), complex)
+    decoded[fits, :, entry, row] = rounded.values.swapaxes(1, 2)
 
-    reports = []
-    for fit, trial in zip(*np.divmod(_leaders(gains, runs, 1), trials), strict=True):
-        # Shifting all taps only turns the phase of each precoder.
-        origin = delay[fit, 0]
-        shifted = np.sort((taps[fit] - origin) % n3)
-        f = np.searchsorted(shifted, (delay[fit] - origin) % n3)
-        entries = np.column_stack([row[fit], f, rounded.amplitude[fit, trial], rounded.phase[fit, trial]])
+    reports, n3 = [], codebook.num_precoders
+    for fit, trial in zip(*np.divmod(leaders(gain(codebook, R, decoded), runs, 1), trials), strict=True):
+        # Shifting all taps, or both Doppler bins, only turns the phase of each precoder.
+        origin = entry[fit, 0]
+        shifted = np.sort(_from(codebook, origin, columns[fit]))
+        column = np.searchsorted(shifted, _from(codebook, origin, entry[fit]))
         reports.append(
             EType2Report(
                 rotation=divmod(int(rotations[candidate[fit]]), codebook.shape.o2),
                 beams=tuple(beams[candidate[fit]].tolist()),
-                taps=tuple(shifted.tolist()),
+                taps=tuple(shifted[: codebook.num_taps].tolist()),
                 window_start=-int((origin - starts[fit]) % n3) if codebook.windowed else 0,
                 strongest=int(row[fit, 0]),
                 reference=int(rounded.reference[fit, trial]),
-                coefficients=tuple(sorted(map(tuple, entries[entries[:, 2] >= 0].tolist()))),
+                coefficients=rounded.coefficients(fit, trial, row[fit], column),
+                doppler=int(shifted[-1] // n3),
             )
         )
     return reports
 
 
-def _leaders(gains: Array, runs: int, count: int) -> Array:
-    """Flat indices of each run's `count` largest gains. Rounding keeps round-off from breaking ties."""
-    by_run = gains.reshape(runs, -1).round(9)
-    order = np.argsort(-by_run, axis=1, kind="stable")[:, :count]
-    return (order + by_run.shape[1] * np.arange(runs)[:, None]).ravel()
+def _from(codebook: EType2, origin: int, entries: Array) -> Array:
+    """The entries e N3 + d after the cyclic shifts of e and of d that take `origin` to 0."""
+    n3 = codebook.num_precoders
+    return (entries // n3 - origin // n3) % codebook.intervals * n3 + (entries - origin) % n3

@@ -28,3 +28,10 @@ def dominant(matrix: Array) -> Array:
     for _ in range(3):
         v = apply(square, unit(v))
     return unit(v)
+
+
+def leaders(gains: Array, runs: int, count: int) -> Array:
+    """Flat indices of each run's `count` largest gains. Rounding keeps round-off from breaking ties."""
+    by_run = gains.reshape(runs, -1).round(9)
+    order = np.argsort(-by_run, axis=1, kind="stable")[:, :count]
+    return (order + by_run.shape[1] * np.arange(runs)[:, None]).ravel()

@@ -1,4 +1,4 @@
-"""Rounding eType II coefficients to the standard's alphabets."""
+"""Rounding Type II coefficients to the standard's alphabets."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ms_client.schemes.nr.search.linalg import TINY
 from shared.arrays import Array
-from shared.schemes.nr.etype2 import AMPLITUDES, PHASES, REFERENCES
+from shared.schemes.nr.coefficients import AMPLITUDES, PHASES, REFERENCES, Coefficients
 
 # Amplitude index k is nearest from _BOUNDS[k] upwards. Below _BOUNDS[0], leaving it out is nearer.
 _BOUNDS = (AMPLITUDES + np.append(0, AMPLITUDES[:-1])) / 2
@@ -30,9 +30,17 @@ class Rounded(NamedTuple):
     phase: Array
     values: Array
 
+    def coefficients(self, fit: int, trial: int, rows: Array, columns: Array) -> Coefficients:
+        """One rounding as a report holds it, given the cell of each of the K values."""
+        entries = np.column_stack([rows, columns, self.amplitude[fit, trial], self.phase[fit, trial]])
+        return tuple(sorted(map(tuple, entries[entries[:, 2] >= 0].tolist())))
 
-def roundings(values: Array, half: Array) -> Rounded:
-    """Several ways to round `values`, (fits, K) with the strongest first. `half` is 0 or 1 for each."""
+
+def roundings(values: Array, half: Array, keep_all: bool = False) -> Rounded:
+    """Several ways to round `values`, (fits, K) with the strongest first. `half` is 0 or 1 for each.
+
+    The amplitudes have no zero, so a value that is nearer to zero than to any is left out, unless `keep_all`.
+    """
     strongest = np.where(values[:, :1] == 0, 1, values[:, :1])
     scaled = (values / strongest)[:, None] * _NUDGES[:, None]
     scaled[..., 0] = 1
@@ -43,6 +51,6 @@ def roundings(values: Array, half: Array) -> Rounded:
     top = len(REFERENCES) - 1
     reference = np.clip(top + steps, 1, top).astype(int)
     scale = np.where(other, REFERENCES[reference][..., None], 1)
-    amplitude = np.searchsorted(_BOUNDS, size / scale) - 1
+    amplitude = np.maximum(np.searchsorted(_BOUNDS, size / scale) - 1, 0 if keep_all else -1)
     phase = np.rint(np.angle(scaled) * len(PHASES) / (2 * np.pi)).astype(int) % len(PHASES)
     return Rounded(reference, amplitude, phase, scale * _LEVELS[amplitude] * PHASES[phase])

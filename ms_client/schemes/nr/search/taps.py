@@ -3,7 +3,10 @@
 In beam coordinates, precoder t is g_t = sum over d of c[d] exp(j 2π t d / N3), and a fit gains the sum over
 t of g_t^H R_t g_t / ||g_t||². That leaves the phase and the length of every g_t free, and the fit spends
 this freedom on making c sparse. Arrays hold one fit for each index of their first axis: the covariances R
-are (fits, N3, 2L, 2L), and g and c are (fits, N3, 2L).
+are (fits, T, 2L, 2L), and g and c are (fits, T, 2L).
+
+T is N4 N3. With N4 > 1, precoder t of interval u is entry u N3 + t of g, delay d of Doppler bin e is entry e N3 + d of
+c, and the transform between the two runs over both axes.
 """
 
 from functools import cache
@@ -12,6 +15,7 @@ import numpy as np
 
 from ms_client.schemes.nr.search.linalg import TINY, apply, dominant
 from shared.arrays import Array
+from shared.schemes.nr.coefficients import dft_columns
 from shared.schemes.nr.etype2 import EType2
 
 _MOMENTUM = 0.6
@@ -21,66 +25,81 @@ _OVERSHOOT = 1.5
 
 
 def starting_points(codebook: EType2, R: Array) -> Array:
-    """Sparse c from the subbands' eigenvectors, under two choices of their phases: (fits, 2, N3, 2L).
+    """Sparse c from the subbands' eigenvectors, under two choices of their phases: (fits, 2, T, 2L).
 
     One turns every eigenvector towards that of the whole band, which suits a channel with a dominant path.
     The other turns each towards its neighbour and closes the cycle, which suits one that changes smoothly.
     """
     v = dominant(R)
-    fits, n3, rows = v.shape
-    to_wideband = np.angle(np.vecdot(v, dominant(R.sum(axis=1))[:, None]))
-    to_neighbour = np.cumsum(np.angle(np.vecdot(v, np.roll(v, 1, axis=1))), axis=1)
-    to_neighbour -= np.angle(np.exp(1j * to_neighbour[:, -1:])) * np.arange(n3) / n3
-    g = v[:, None] * np.exp(1j * np.stack([to_wideband, to_neighbour], axis=1))[..., None]
-    return _sparse(codebook, _to_delays(g.reshape(-1, n3, rows))).reshape(fits, -1, n3, rows)
+    fits, size, rows = v.shape
+    to_wideband = v * np.exp(1j * np.angle(np.vecdot(v, dominant(R.sum(axis=1))[:, None])))[..., None]
+    smooth = _chained(v.reshape(fits, codebook.intervals, -1, rows))
+    if codebook.intervals > 1:
+        smooth = _chained(smooth.reshape(fits, codebook.intervals, -1))
+    g = np.stack([to_wideband, smooth.reshape(v.shape)], axis=1)
+    return _sparse(codebook, _to_delays(codebook, g.reshape(-1, size, rows))).reshape(g.shape)
 
 
-def gain(R: Array, c: Array) -> Array:
-    """What each fit gains. Leading axes broadcast."""
-    g = _to_band(c)
-    return (np.vecdot(g, apply(R, g)).real / (np.vecdot(g, g).real + TINY)).sum(axis=-1)
+def _chained(v: Array) -> Array:
+    """The vectors (..., count, length), each turned towards the one before it, and the first towards the last."""
+    count = v.shape[-2]
+    turns = np.cumsum(np.angle(np.vecdot(v, np.roll(v, 1, axis=-2))), axis=-1)
+    turns -= np.angle(np.exp(1j * turns[..., -1:])) * np.arange(count) / count
+    return v * np.exp(1j * turns)[..., None]
+
+
+def gain(codebook: EType2, R: Array, c: Array) -> Array:
+    """What each of a fit's trials gains: c (fits, trials, T, 2L) to (fits, trials)."""
+    g = _to_band(codebook, c).swapaxes(1, 2)
+    return (np.vecdot(g, g @ R.mT).real / (np.vecdot(g, g).real + TINY)).sum(axis=1)
 
 
 def climb(codebook: EType2, R: Array, c: Array, steps: int) -> Array:
     """Alternate between moving each precoder uphill on its own and restoring the sparsity of c."""
     previous = c
     for _ in range(steps):
-        previous, c = c, _sparse(codebook, _uphill(R, c + _MOMENTUM * (c - previous)))
+        previous, c = c, _sparse(codebook, _uphill(codebook, R, c + _MOMENTUM * (c - previous)))
     return c
 
 
 def support(codebook: EType2, c: Array) -> tuple[Array, Array, Array, Array]:
     """Where c is largest, within what a report can carry.
 
-    Returns the delay where the tap window starts (fits,), the delays of the M taps (fits, M), and the
-    delays and the rows of the K0 largest entries on them, largest first, each (fits, K0).
+    Returns the delay where the tap window starts (fits,), the entries of c that are the report's columns, Doppler bin
+    after bin (fits, Q M), and the entries and the rows of the K0 largest values there, largest first (fits, K0).
     """
     fits = np.arange(len(c))[:, None]
     power = c.real**2 + c.imag**2
-    start, taps = _best_taps(codebook, power.sum(axis=2))
-    order = np.argsort(-power[fits, taps].reshape(len(c), -1), axis=1)[:, : codebook.max_coefficients]
+    if codebook.intervals == 1:
+        start, columns = _best_taps(codebook, power.sum(axis=2))
+    else:
+        by_bin = power.sum(axis=2).reshape(len(c), codebook.intervals, -1)
+        bins = by_bin.sum(axis=2).argsort(axis=1)[:, -2:]
+        start, taps = _best_taps(codebook, by_bin[fits, bins].sum(axis=1))
+        columns = (bins[..., None] * codebook.num_precoders + taps[:, None]).reshape(len(c), -1)
+    order = (-power[fits, columns].reshape(len(c), -1)).argsort(axis=1)[:, : codebook.max_coefficients]
     f, row = np.divmod(order, c.shape[2])
-    return start, taps, taps[fits, f], row
+    return start, columns, columns[fits, f], row
 
 
-def _uphill(R: Array, c: Array) -> Array:
+def _uphill(codebook: EType2, R: Array, c: Array) -> Array:
     """Dense coefficients one gradient step from c.
 
     The step is orthogonal to g_t, so each precoder keeps the phase and length that suit the present taps.
     """
-    g = _to_band(c)
+    g = _to_band(codebook, c)
     pull = apply(R, g)
     length = np.vecdot(g, g).real + TINY
     gains = np.vecdot(g, pull).real / length
     curvature = gains.sum(axis=1, keepdims=True) / length.sum(axis=1, keepdims=True)
     step = 1 / (np.maximum(length * curvature, gains / _OVERSHOOT) + TINY)
-    return c + _to_delays(step[..., None] * pull - (step * gains)[..., None] * g)
+    return c + _to_delays(codebook, step[..., None] * pull - (step * gains)[..., None] * g)
 
 
 def _sparse(codebook: EType2, c: Array) -> Array:
-    fits, n3, rows = c.shape
-    _, _, delay, row = support(codebook, c)
-    cells = (np.arange(fits)[:, None] * n3 + delay) * rows + row
+    fits, size, rows = c.shape
+    _, _, entry, row = support(codebook, c)
+    cells = (np.arange(fits)[:, None] * size + entry) * rows + row
     kept = np.zeros(c.size, complex)
     kept[cells] = c.take(cells)
     return kept.reshape(c.shape)
@@ -101,15 +120,16 @@ def _best_taps(codebook: EType2, power: Array) -> tuple[Array, Array]:
     return start, (start[:, None] + offsets) % n3
 
 
-def _to_band(c: Array) -> Array:
-    return _synthesis(c.shape[-2]) @ c
+def _to_band(codebook: EType2, c: Array) -> Array:
+    return _transforms(codebook.intervals, codebook.num_precoders)[0] @ c
 
 
-def _to_delays(g: Array) -> Array:
-    n3 = g.shape[-2]
-    return (_synthesis(n3).conj() / n3) @ g
+def _to_delays(codebook: EType2, g: Array) -> Array:
+    return _transforms(codebook.intervals, codebook.num_precoders)[1] @ g
 
 
 @cache
-def _synthesis(n3: int) -> Array:
-    return np.exp(2j * np.pi * np.outer(np.arange(n3), np.arange(n3)) / n3)
+def _transforms(n4: int, n3: int) -> tuple[Array, Array]:
+    """The (T, T) matrices from c to g, and back."""
+    synthesis = np.kron(dft_columns(n4, range(n4)), dft_columns(n3, range(n3)))
+    return synthesis, synthesis.conj() / (n4 * n3)

@@ -8,7 +8,7 @@ from shared.schemes.nr.type1 import Type1, Type1Report
 
 
 def search_type1(codebook: Type1, x: Array) -> list[Type1Report]:
-    """The best report for each run of the targets x, (runs, precoders, PRBs of each, ports)."""
+    """The best report for each run of the targets x, (runs, precoders, targets of each, ports)."""
     first, second = codebook.i1_choices
     i11, i12 = np.divmod(np.arange(first * second), second)
     along_1, along_2 = codebook.beam_position(i11, i12, np.arange(codebook.beams_per_group)[:, None])

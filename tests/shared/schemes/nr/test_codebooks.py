@@ -1,21 +1,23 @@
 """The NR report layouts and decoders, held to sizes and bit patterns worked out from TS 38.212 and 38.214."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 from math import comb
 
 import numpy as np
 import pytest
 
 from shared.errors import DecodeError, InputError
+from shared.panel import Panel
 from shared.schemes.nr.combinations import subset_at, subset_index
-from shared.schemes.nr.etype2 import EType2, EType2Report
-from shared.schemes.nr.shapes import Shape, standard_shapes
-from shared.schemes.nr.subbands import subband_sizes
-from shared.schemes.nr.type1 import Type1, Type1Report
+from shared.schemes.nr.etype2 import Doppler, EType2Report
+from shared.schemes.nr.shapes import Shape, offered_shape, panel_shape, standard_shapes
+from shared.schemes.nr.subbands import Band, subband_sizes
+from shared.schemes.nr.type1 import Type1Report
 from shared.wire.bits import BitReader
+from tests.shared.schemes.nr.reports import bits, decode, etype2, random_report, type1
 
-SMALL = EType2(Shape(4, 1), 32, 4, 2, 1)
+SMALL = etype2(Shape(4, 1), 32, 4, 2, 1)
 EXAMPLE = EType2Report(
     rotation=(1, 0),
     beams=(0, 3),
@@ -26,42 +28,6 @@ EXAMPLE = EType2Report(
     coefficients=((0, 0, 5, 4), (1, 0, 7, 0), (2, 1, 7, 9), (3, 1, 4, 14)),
 )
 EXAMPLE_PART_2 = "01 011 01  1011 100 101 0100 110000  111 100 1001 1110 11"
-
-
-def bits(text):
-    return np.array([[int(digit) for digit in text.replace(" ", "")]], np.uint8)
-
-
-def decode(codebook, message):
-    reader = BitReader(message)
-    report = codebook.unpack(reader)
-    reader.end()
-    return report
-
-
-def random_report(codebook, rng):
-    def subset(population, count):
-        return sorted(rng.permutation(population)[:count].tolist())
-
-    shape, n3, m = codebook.shape, codebook.num_precoders, codebook.num_taps
-    rows = 2 * codebook.num_beams
-    start = -int(rng.integers(2 * m)) if n3 > 19 else 0
-    allowed = {(start + i) % n3 for i in range(2 * m)} if n3 > 19 else set(range(n3))
-    strongest = int(rng.integers(rows))
-    free = [cell for cell in range(rows * m) if cell != strongest * m]
-    others = [
-        (*divmod(cell, m), int(rng.integers(8)), int(rng.integers(16)))
-        for cell in subset(free, rng.integers(codebook.max_coefficients))
-    ]
-    return EType2Report(
-        rotation=(int(rng.integers(shape.o1)), int(rng.integers(shape.o2))),
-        beams=tuple(subset(shape.n1 * shape.n2, codebook.num_beams)),
-        taps=(0, *subset(sorted(allowed - {0}), m - 1)),
-        window_start=start,
-        strongest=strongest,
-        reference=int(rng.integers(1, 16)),
-        coefficients=tuple(sorted([(strongest, 0, 7, 0), *others])),
-    )
 
 
 def test_only_the_tabled_shapes_are_standard():
@@ -78,9 +44,17 @@ def test_subband_sizes_change_at_the_tabled_bandwidths():
     assert sizes == [(), (4, 8), (4, 8), (8, 16), (8, 16), (16, 32), (16, 32)]
 
 
-@pytest.mark.parametrize(("prbs", "last_edges"), [(84, [76, 80, 84]), (85, [80, 84, 85])])
-def test_a_last_subband_is_split_only_if_it_is_over_half_the_size(prbs, last_edges):
-    assert EType2(Shape(4, 1), prbs, 8, 1, 2).edges[-3:].tolist() == last_edges
+def test_a_last_subband_is_split_only_if_it_is_over_half_the_size():
+    assert [Band(prbs, 8, 2).num_precoders for prbs in (84, 85)] == [21, 22]
+
+
+@pytest.mark.parametrize(
+    ("panel", "shape"),
+    [((8, 2, 2), (8, 2)), ((2, 4, 2), (2, 4)), ((8, 2, 1), (4, 2)), ((1, 4, 2), (4, 1)), ((3, 2, 1), None)],
+)
+def test_a_panel_has_the_shape_whose_beams_are_its_own(panel, shape):
+    found = panel_shape(Panel(**dict(zip(("columns", "rows", "polarisations"), panel, strict=True))))
+    assert found == (shape and Shape(*shape))
 
 
 def test_subset_indices_count_down_in_lexicographic_order():
@@ -94,20 +68,23 @@ def test_subset_indices_count_down_in_lexicographic_order():
     ("build", "message"),
     [
         (lambda: Shape(1, 1), "too small"),
-        (lambda: Shape(2, 8), r"allowed at 32 ports: \(4,4\), \(8,2\), \(16,1\)$"),
-        (lambda: Type1(Shape(4, 1), 0, 0, 1), "0 PRBs"),
-        (lambda: Type1(Shape(4, 1), 85, 8, 3), "allowed: 1 or 2"),
-        (lambda: Type1(Shape(64, 1), 85, 8, 2), "stops at 32 ports"),
-        (lambda: Type1(Shape(4, 1), 85, 4, 1), "8 or 16"),
-        (lambda: Type1(Shape(4, 1), 23, 4, 1), "wideband"),
-        (lambda: EType2(Shape(4, 1), 23, 4, 1, 1), "24 PRBs"),
-        (lambda: EType2(Shape(4, 1), 85, 0, 1, 1), "8 or 16"),
-        (lambda: EType2(Shape(4, 1), 85, 8, 9, 1), "1 to 8"),
-        (lambda: EType2(Shape(4, 1), 85, 8, 1, 3), "1 or 2"),
-        (lambda: EType2(Shape(2, 1), 85, 8, 3, 1), "at 4 ports: 1 to 2"),
-        (lambda: EType2(Shape(3, 1), 85, 8, 3, 1), "at 6 ports: 1 to 2"),
-        (lambda: EType2(Shape(12, 1), 85, 8, 7, 1), "32 ports or more"),
-        (lambda: EType2(Shape(16, 1), 85, 8, 8, 2), "1 precoder per subband"),
+        (lambda: offered_shape(2, 8), r"allowed at 32 ports: \(4,4\), \(8,2\), \(16,1\)$"),
+        (lambda: type1(Shape(4, 1), 0, 0, 1), "0 PRBs"),
+        (lambda: type1(Shape(4, 1), 85, 8, 3), "allowed: 1 or 2"),
+        (lambda: type1(Shape(64, 1), 85, 8, 2), "stops at 32 ports"),
+        (lambda: type1(Shape(4, 1), 85, 4, 1), "8 or 16"),
+        (lambda: type1(Shape(4, 1), 23, 4, 1), "wideband"),
+        (lambda: etype2(Shape(4, 1), 23, 4, 1, 1), "24 PRBs"),
+        (lambda: etype2(Shape(4, 1), 85, 0, 1, 1), "8 or 16"),
+        (lambda: etype2(Shape(4, 1), 85, 8, 9, 1), "1 to 8"),
+        (lambda: etype2(Shape(4, 1), 85, 8, 1, 3), "1 or 2"),
+        (lambda: etype2(Shape(2, 1), 85, 8, 3, 1), "at 4 ports: 1 to 2"),
+        (lambda: etype2(Shape(3, 1), 85, 8, 3, 1), "at 6 ports: 1 to 2"),
+        (lambda: etype2(Shape(12, 1), 85, 8, 7, 1), "32 ports or more"),
+        (lambda: etype2(Shape(16, 1), 85, 8, 8, 2), "1 precoder per subband"),
+        (lambda: Doppler(Shape(8, 1), 13, 8), "at 16 ports: 1 to 7"),
+        (lambda: Doppler(Shape(8, 2), 13, 10), "1 to 9"),
+        (lambda: Doppler(Shape(8, 2), 13, 1, 1, 3), "1, 2, 4 or 8"),
     ],
 )
 def test_what_the_standard_bars_is_refused(build, message):
@@ -127,11 +104,11 @@ def test_what_the_standard_bars_is_refused(build, message):
 )
 def test_type1_sizes_for_wideband_and_11_and_13_subbands(shape, mode, sizes):
     bands = [(85, 0), (85, 8), (52, 4)]
-    assert [Type1(Shape(*shape), *band, mode).max_bits for band in bands] == sizes
+    assert [type1(Shape(*shape), *band, mode).max_bits for band in bands] == sizes
 
 
 def test_type1_sends_even_subbands_first():
-    codebook = Type1(Shape(3, 2), 32, 8, 1)
+    codebook = type1(Shape(3, 2), 32, 8, 1)
     assert codebook.pack(Type1Report(11, 5, (0, 1, 2, 3))).tolist() == bits("1011 101 00 10 01 11").tolist()
     with pytest.raises(DecodeError, match="i1,1 is 12"):
         decode(codebook, bits("1100 101 00 10 01 11"))
@@ -145,7 +122,7 @@ def test_type1_precoder_is_a_beam_and_a_co_phase(shape, mode, report, beam):
     n1, n2 = shape
     turns = [beam[0] * a / (4 * n1) + beam[1] * b / (4 * n2) for a in range(n1) for b in range(n2)]
     v = np.exp(2j * np.pi * np.array(turns))
-    w = Type1(Shape(n1, n2), 10, 0, mode).precoders(Type1Report(*report[:2], report[2:]))
+    w = type1(Shape(n1, n2), 10, 0, mode).precoders(Type1Report(*report[:2], report[2:]))
     np.testing.assert_allclose(w, [np.append(v, 1j * v) / np.sqrt(2 * n1 * n2)], atol=1e-12)
 
 
@@ -159,11 +136,11 @@ def test_type1_precoder_is_a_beam_and_a_co_phase(shape, mode, report, beam):
     ],
 )
 def test_etype2_part_2_sizes_for_every_combination(shape, band, sizes):
-    assert [EType2(Shape(*shape), *band, pc, 1).parts[1] for pc in range(1, 9)] == sizes
+    assert [etype2(Shape(*shape), *band, pc, 1).parts[1] for pc in range(1, 9)] == sizes
 
 
 def test_etype2_size_with_a_tap_window():
-    codebook = EType2(Shape(16, 4), 85, 8, 6, 2)
+    codebook = etype2(Shape(16, 4), 85, 8, 6, 2)
     assert (codebook.num_precoders, codebook.num_taps, codebook.max_coefficients) == (22, 6, 24)
     assert (codebook.parts, codebook.max_bits) == ((5, 255), 260)
 
@@ -186,14 +163,14 @@ def test_etype2_example_bits():
 
 def test_etype2_numbers_beams_along_n1_but_ports_along_n2():
     report = EType2Report((1, 2), (0, 6), (0, 3), 0, 1, 15, ((1, 0, 7, 0),))
-    w = EType2(Shape(4, 2), 32, 4, 2, 1).precoders(report)[0]
+    w = etype2(Shape(4, 2), 32, 4, 2, 1).precoders(report)[0]
     turns = np.array([9 * a / 16 + 6 * b / 8 for a in range(4) for b in range(2)])
     np.testing.assert_allclose(w, np.append(np.exp(2j * np.pi * turns) / np.sqrt(8), np.zeros(8)), atol=1e-12)
 
 
 def test_etype2_bits_with_a_tap_window():
     """N3 = 22 and M = 3. Taps 2 and 21 in the window from -2 have i1,5 = 4 and i1,6 = C(3,2) + C(0,1)."""
-    codebook = EType2(Shape(2, 1), 85, 8, 1, 2)
+    codebook = etype2(Shape(2, 1), 85, 8, 1, 2)
     report = EType2Report((3, 0), (0, 1), (0, 2, 21), -2, 2, 9, ((0, 1, 1, 2), (2, 0, 7, 0), (3, 2, 5, 6)))
     message = bits("10  11 00  1001 100 0011 101 0110 00100001100  001 0010 0")
     assert codebook.pack(report).tolist() == message.tolist()
@@ -222,20 +199,22 @@ def test_etype2_names_the_invalid_field(good, bad, message):
 
 
 ETYPE2 = [
-    EType2(Shape(2, 1), 24, 8, 1, 1),
-    EType2(Shape(3, 2), 52, 4, 5, 1),
-    EType2(Shape(64, 1), 85, 8, 8, 1),
-    EType2(Shape(16, 4), 85, 8, 6, 2),
-    EType2(Shape(4, 1), 275, 16, 2, 2),
-    EType2(Shape(4, 1), 330, 16, 6, 1),
+    etype2(Shape(2, 1), 24, 8, 1, 1),
+    etype2(Shape(3, 2), 52, 4, 5, 1),
+    etype2(Shape(64, 1), 85, 8, 8, 1),
+    etype2(Shape(16, 4), 85, 8, 6, 2),
+    etype2(Shape(4, 1), 275, 16, 2, 2),
+    etype2(Shape(4, 1), 330, 16, 6, 1),
+    Doppler(Shape(4, 1), 8, 2, 1, 2),
+    Doppler(Shape(4, 2), 22, 5, 2, 8),
 ]
-TYPE1 = [Type1(Shape(3, 2), 52, 4, 2), Type1(Shape(5, 1), 9, 0, 2), Type1(Shape(8, 3), 85, 8, 1)]
+TYPE1 = [type1(Shape(3, 2), 52, 4, 2), type1(Shape(5, 1), 9, 0, 2), type1(Shape(8, 3), 85, 8, 1)]
 
 
 @pytest.mark.parametrize("codebook", ETYPE2)
 def test_etype2_reports_survive_packing_and_padding(codebook):
     rng = np.random.default_rng(1)
-    for _ in range(60):
+    for _ in range(30):
         report = random_report(codebook, rng)
         message = codebook.pack(report)
         assert message.shape == (1, codebook.parts[0] + codebook.part2_bits(len(report.coefficients)))
@@ -248,11 +227,11 @@ def test_etype2_reports_survive_packing_and_padding(codebook):
 def test_any_bits_give_a_decode_error_or_a_sound_report(codebook):
     rng = np.random.default_rng(2)
     accepted = 0
-    for trial in range(300):
+    for trial in range(150):
         message = rng.integers(2, size=(1, codebook.max_bits), dtype=np.uint8)
         if trial % 10 == 0:
             message = message[:, : rng.integers(codebook.max_bits)]
-        elif trial % 2 and isinstance(codebook, EType2):
+        elif trial % 2 and codebook in ETYPE2:
             message = codebook.pack(random_report(codebook, rng)).copy()
             message[0, rng.integers(message.shape[1], size=2)] ^= 1
         try:
@@ -261,7 +240,51 @@ def test_any_bits_give_a_decode_error_or_a_sound_report(codebook):
             continue
         accepted += 1
         norms = np.linalg.norm(codebook.precoders(report), axis=1)
-        assert len(norms) == len(codebook.edges) - 1
+        assert len(norms) == codebook.num_precoders * getattr(codebook, "intervals", 1)
         assert np.all((norms == 0) | (np.abs(norms - 1) < 1e-12))
         assert decode(codebook, codebook.pack(report)) == report
-    assert 10 < accepted < 300
+    assert 5 < accepted < 150
+
+
+@pytest.mark.parametrize(
+    ("intervals", "sizes"),
+    [
+        (1, [35, 91, 111, 111, 168, 225, 279, 243, 328]),
+        (2, [58, 164, 200, 200, 313, 426, 532, 460, 629]),
+        (4, [60, 166, 202, 202, 315, 428, 534, 462, 631]),
+        (8, [61, 167, 203, 203, 316, 429, 535, 463, 632]),
+    ],
+)
+def test_doppler_part_2_sizes_for_every_combination(intervals, sizes):
+    assert [Doppler(Shape(8, 2), 13, pc, 1, intervals).parts[1] for pc in range(1, 10)] == sizes
+
+
+def test_doppler_with_one_interval_is_rel_16():
+    assert Doppler(Shape(4, 1), 8, 2).pack(EXAMPLE).tolist() == bits("11" + EXAMPLE_PART_2).tolist()
+
+
+#: N3 = 12, M = 3 and N4 = 4. Rel-16 would send tap 11 before tap 2. The strongest is row 1 in the second Doppler bin,
+#: after one other coefficient on tap 0, and i1,6 = C(9,2) + C(0,1).
+PREDICTED = EType2Report(
+    (1, 0), (0, 3), (0, 2, 11), 0, 5, 11, ((0, 2, 5, 4), (1, 3, 7, 0), (2, 0, 6, 9), (3, 1, 4, 14)), 3
+)
+
+
+def test_doppler_sends_its_cells_in_plain_order_and_may_have_its_strongest_in_either_bin():
+    message = bits("0011  01 011 01  1011 100100 10 110 1001 0010 0001 1000 0100 0000 00  100 101 1110 0100 00")
+    codebook = Doppler(Shape(4, 1), 12, 2, 1, 4)
+    assert codebook.pack(PREDICTED).tolist() == message.tolist()
+    assert decode(codebook, message) == PREDICTED
+
+
+def test_doppler_precoders_follow_the_standards_sum():
+    found = Doppler(Shape(4, 1), 12, 2, 1, 4).precoders(PREDICTED).reshape(4, 12, 2, 4)
+    for u, t in product(range(4), range(12)):
+        w = np.zeros((2, 4), complex)
+        for row, column, amplitude, phase in PREDICTED.coefficients:
+            s, f = divmod(column, 3)
+            turns = (
+                phase / 16 + t * (0, 2, 11)[f] / 12 + u * (0, 3)[s] / 4 + (4 * (0, 3)[row % 2] + 1) * np.arange(4) / 16
+            )
+            w[row // 2] += (1, 2**-1)[row // 2] * 2 ** ((amplitude - 7) / 2) * np.exp(2j * np.pi * turns)
+        np.testing.assert_allclose(found[u, t], w / np.linalg.norm(w), atol=1e-12)

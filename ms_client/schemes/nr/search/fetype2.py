@@ -1,0 +1,109 @@
+"""The port selection search.
+
+The ports are the BS's basis for the channel over the whole band, orthonormal as a whole but not within a subband. The
+MS does not know them, so it cannot tell how long a precoder is at the antennas in any one subband. It can still project
+onto them: with a unit receive combiner u_t in subband t, the best coefficients are
+
+    c[d] = sum over t of (u_t . x_t) exp(-j 2π t d / N3)
+
+for the targets x_t, (MS antennas, ports), scaled to equal strength. The search alternates between c and the u_t.
+"""
+
+import numpy as np
+
+from ms_client.schemes.nr.search.linalg import TINY, dominant, leaders, unit
+from ms_client.schemes.nr.search.quantise import Rounded, roundings
+from shared.arrays import Array
+from shared.schemes.nr.coefficients import dft_columns
+from shared.schemes.nr.fetype2 import FeType2, FeType2Report
+
+_STEPS = 4
+
+
+def search_fetype2(codebook: FeType2, x: Array) -> list[FeType2Report]:
+    """A good report for each run of the targets x, (runs, N3, MS antennas, ports)."""
+    runs, n3, _, ports = x.shape
+    strength = np.sqrt(np.linalg.eigvalsh(x.conj() @ x.mT)[..., -1].clip(TINY))
+    x = x / strength[..., None, None]
+    # Any two delays within the window will do, since a common delay only turns the phase of each precoder.
+    pairs = [(first, first + gap) for gap in range(1, codebook.last_tap + 1) for first in (0, -gap)]
+    tap_sets: list[tuple[int, ...]] = [*pairs] or [(0,)]
+    starts = _starts(x)
+    basis = np.array([dft_columns(n3, taps) for taps in tap_sets for _ in range(starts.shape[1])] * runs)
+    aims = np.repeat(starts[:, None], len(tap_sets), axis=1).reshape(-1, n3, ports)
+    x = np.repeat(x, len(aims) // runs, axis=0)
+
+    fits = np.arange(len(x))[:, None]
+    for _ in range(_STEPS):
+        dense = basis.conj().mT @ _combined(x, aims)
+        chosen, tap, row, port = _support(codebook, dense)
+        c = np.zeros_like(dense)
+        c[fits, tap, port] = dense[fits, tap, port]
+        aims = basis @ c
+
+    best = leaders(_gain(x, aims[:, None]), runs, 1)
+    fits, x, basis, chosen, tap, row, port = fits[:runs], *(each[best] for each in (x, basis, chosen, tap, row, port))
+    rounded = _fitting(codebook, c[best][fits, tap, port], 2 * row // codebook.num_rows)
+    trials = rounded.reference.shape[1]
+    decoded = np.zeros((runs, trials, *c.shape[1:]), complex)
+    decoded[fits, :, tap, port] = rounded.values.swapaxes(1, 2)
+    reports = []
+    for fit, trial in enumerate(leaders(_gain(x, basis[:, None] @ decoded), runs, 1) % trials):
+        taps = tap_sets[best[fit] // starts.shape[1] % len(tap_sets)]
+        reports.append(
+            FeType2Report(
+                ports=tuple(chosen[fit].tolist()),
+                taps=tuple(delay - taps[0] for delay in taps),
+                strongest=(int(row[fit, 0]), int(tap[fit, 0])),
+                reference=int(rounded.reference[fit, trial]),
+                coefficients=rounded.coefficients(fit, trial, row[fit], tap[fit]),
+            )
+        )
+    return reports
+
+
+def _starts(x: Array) -> Array:
+    """First precoders, (runs, 2, N3, ports).
+
+    One is the eigenvector of the band's mean, which suits a measured channel. The other is that of the covariance,
+    which needs no common phase between the subbands.
+    """
+    groups = (x.sum(axis=1), x.reshape(len(x), -1, x.shape[-1]))
+    vectors = np.stack([dominant(rows.mT @ rows.conj()) for rows in groups], axis=1)
+    return np.repeat(vectors[:, :, None], x.shape[1], axis=2)
+
+
+def _combined(x: Array, w: Array) -> Array:
+    """Each subband's targets, through the combiner that receives the precoder w_t best: (fits, N3, ports)."""
+    return (unit(np.vecdot(x, w[:, :, None]))[:, :, None] @ x)[:, :, 0]
+
+
+def _gain(x: Array, w: Array) -> Array:
+    """The squared length of the projection onto each trial's precoders w, (fits, trials, N3, ports): (fits, trials)."""
+    received = np.linalg.norm(w.swapaxes(1, 2) @ x.conj().mT, axis=3).sum(axis=1)
+    return received**2 / (np.vecdot(w, w).real.sum(axis=2) + TINY)
+
+
+def _support(codebook: FeType2, c: Array) -> tuple[Array, Array, Array, Array]:
+    """Where c, (fits, M, ports), is largest, within what a report can carry.
+
+    Returns the L chosen ports of a half (fits, L), and the tap numbers, the rows and the ports of the K0 largest values
+    on them, largest first (fits, K0).
+    """
+    fits, half, size = np.arange(len(c))[:, None], codebook.ports // 2, codebook.num_rows
+    power = c.real**2 + c.imag**2
+    chosen = np.sort(power.reshape(len(c), -1, half).sum(axis=1).argsort(axis=1)[:, -(size // 2) :], axis=1)
+    ports = np.hstack([chosen, chosen + half])
+    inside = np.take_along_axis(power, ports[:, None], axis=2).reshape(len(c), -1)
+    tap, row = np.divmod((-inside).argsort(axis=1)[:, : codebook.max_coefficients], size)
+    return chosen, tap, row, ports[fits, row]
+
+
+def _fitting(codebook: FeType2, values: Array, half: Array) -> Rounded:
+    """Roundings that fit the grant. Leaving out a few of a full set brings in the bitmap, which takes more bits."""
+    rounded = roundings(values, half)
+    too_long = np.vectorize(codebook.part2_bits)((rounded.amplitude >= 0).sum(axis=2)) > codebook.parts[1]
+    if too_long.any():
+        for mine, full in zip(rounded, roundings(values, half, keep_all=True), strict=True):
+            mine[too_long] = full[too_long]
+    return rounded

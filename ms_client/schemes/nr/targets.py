@@ -1,0 +1,51 @@
+"""From a channel estimate to the vectors that a report's precoders should match.
+
+The MS receives H w. Channels are (..., MS antennas, PRBs, ports), and targets (..., precoders, targets of each, ports).
+"""
+
+import numpy as np
+
+from ms_client.schemes.nr.search.linalg import unit
+from shared.arrays import Array
+from shared.schemes.nr.subbands import Band, subband_sizes
+
+
+def prb_targets(h: Array, band: Band) -> Array:
+    """The rows of conj(H) / ||H||, so that a precoder gains ||H w||² / ||H||² on each of its PRBs."""
+    norm = np.sqrt(np.vecdot(h, h).real.sum(axis=-2, keepdims=True))
+    return _conjugate_rows(h * (1 / np.where(norm > 0, norm, 1))[..., None], band.step)
+
+
+def eigenvector_targets(h: Array, band: Band) -> Array:
+    """The dominant eigenvector of Σ H^H H over each subband, which is what 3GPP's SGCS compares a precoder with.
+
+    These subbands are the standard's smallest, so a precoder that serves a wider one has several targets.
+    """
+    step = min(band.step, *subband_sizes(band.prbs), band.prbs)
+    rows = _conjugate_rows(h, step)
+    # The Gram matrix of the few rows is far smaller than the covariance of the ports.
+    weights = np.linalg.eigh(rows.conj() @ rows.mT)[1][..., -1]
+    return _grouped(unit((weights[..., None, :] @ rows)[..., 0, :]), -(-band.step // step))
+
+
+def port_targets(y: Array, band: Band) -> Array:
+    """For beamformed ports: each MS antenna's mean over the PRBs of a precoder.
+
+    A port's own path arrives with no delay, so the mean keeps it and weakens the paths of other delays.
+    """
+    means = _grouped(y.conj(), band.step).sum(axis=-2).swapaxes(-2, -3)
+    return np.ascontiguousarray(means)
+
+
+def _conjugate_rows(h: Array, step: int) -> Array:
+    """conj(H) of all MS antennas, for each group of `step` PRBs: (..., groups, MS antennas * step, ports)."""
+    rows = _grouped(h.conj(), step).swapaxes(-3, -4)
+    return rows.reshape(*rows.shape[:-3], -1, rows.shape[-1])
+
+
+def _grouped(vectors: Array, size: int) -> Array:
+    """(..., count, ports) as (..., groups, size, ports). Zeros fill up a short last group."""
+    *leading, count, ports = vectors.shape
+    out = np.zeros((*leading, -(-count // size) * size, ports), complex)
+    out[..., :count, :] = vectors
+    return out.reshape(*leading, -1, size, ports)
