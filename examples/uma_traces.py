@@ -51,8 +51,8 @@ def drop(speed_kmh: float, indoors: bool, steps: int) -> tuple[np.ndarray, np.nd
     topology[3][..., 1] = 0
     model.set_topology(*topology)
     a, tau = (tensor.numpy() for tensor in model(steps, 1 / STEP_S))
-    # Sionna numbers the elements with the row fastest, so each run of four is one port.
-    weights = np.exp(2j * np.pi * ROW_SPACING * np.sin(np.radians(TILT_DEG)) * np.arange(SUBARRAY)) / SUBARRAY**0.5
+    # Sionna numbers the elements with the row fastest and downwards, so each run of four is one port.
+    weights = np.exp(-2j * np.pi * ROW_SPACING * np.sin(np.radians(TILT_DEG)) * np.arange(SUBARRAY)) / SUBARRAY**0.5
     stacked = a.reshape(*a.shape[:4], -1, SUBARRAY, *a.shape[5:])
     return np.einsum("...spt,s->...pt", stacked, weights).astype(np.complex64), tau
 
