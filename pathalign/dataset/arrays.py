@@ -1,20 +1,19 @@
 """The true channel of one MS in one run, on a comb of tones."""
 
 from collections.abc import Iterator, Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from pathalign.air.channels import Channel
 from pathalign.air.ms_air import MsAir
-from pathalign.measure.responses import Response
+from pathalign.measure.responses import Responses
 from pathalign.progress import warn
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.warnings import scenario_warnings
 from shared.arrays import Array
-from shared.errors import InputError
+from shared.errors import require_whole
 from shared.pilots import PRB_TONES
 
 #: A piece of a run holds about this many values, even on every tone.
@@ -49,11 +48,6 @@ def channel(
     return out
 
 
-def require_whole(name: str, value: object, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r}; allowed: a whole number from {least} to {most}")
-
-
 def comb(scenario: Scenario, tone_step: int) -> Array:
     """Tones 0, `tone_step`, ..."""
     require_whole("tone_step", tone_step, 1, max(scenario.cell.tones, PRB_TONES))
@@ -65,15 +59,15 @@ def air_of(scenario: Scenario, ms: int, run: int) -> MsAir:
     return MsAir(dropped, dropped.mobiles[ms], ms, range(run, run + 1))
 
 
-def pieces(scenario: Scenario, true: Channel) -> Iterator[Response]:
+def pieces(scenario: Scenario, true: Channel) -> Iterator[Responses]:
     """All slots of a run, a few at a time."""
     cell = scenario.cell
     size = max(1, _PIECE_VALUES // (cell.tones * cell.antennas))
     for first in range(0, scenario.slots, size):
         slots = range(first, min(first + size, scenario.slots))
-        yield Response.of_paths([true.gains(slot) for slot in slots], true.delays, cell.tones)
+        yield Responses.of_paths([[true.gains(slot)] for slot in slots], [true.delays], cell.tones)
 
 
-def on_tones(piece: Response, tones: Array) -> Array:
+def on_tones(piece: Responses, tones: Array) -> Array:
     """[slot, MS antenna, tone, BS antenna]."""
-    return piece.on(tones[None])[:, 0]
+    return piece.on(tones[None])[:, 0, 0]

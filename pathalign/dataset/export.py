@@ -12,13 +12,13 @@ from numpy.lib import format as npy
 
 from pathalign.air.ms_air import MsAir
 from pathalign.air.traces.frequency import EXPORT_KEY, EXPORT_MARK
-from pathalign.dataset.arrays import air_of, comb, on_tones, pieces, require_whole
+from pathalign.dataset.arrays import air_of, comb, on_tones, pieces
 from pathalign.measure.directions import subband_directions, subband_edges
 from pathalign.progress import Progress, warn
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import make_folder, writing
 from shared.arrays import Array
-from shared.errors import InputError
+from shared.errors import InputError, require_whole
 
 _STORED = np.dtype("<c8")
 
@@ -94,7 +94,7 @@ def _arrays(scenario: Scenario, ids: list[int], contents: Contents) -> list[Expo
     def eigenvectors(air: MsAir) -> Iterator[Array]:
         for piece in pieces(scenario, air.channel):
             every = np.broadcast_to(np.arange(len(edges) - 1), (len(piece.gains), len(edges) - 1))
-            yield subband_directions([piece], edges, every).conj()
+            yield subband_directions(piece, edges, every).conj()
 
     arrays = [Exported(EXPORT_KEY, shape, f"the downlink [run, MS, slot, {axes}]", downlink)]
     if contents.uplink:
