@@ -42,20 +42,24 @@ def print_tables(tables: "list[Table]") -> None:
         console.width = max(room, sum(width or _PROSE_WIDTH for width in widths) + 2 * len(widths))
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
         for name, numeric, width in zip(each.header, each.numeric_columns(), widths, strict=True):
-            table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold", width=width)
+            table.add_column(
+                Text(printable(name)), justify="right" if numeric else "left", overflow="fold", width=width
+            )
         for row in each.rows:
             table.add_row(*(Text(printable(cell)) for cell in row))
-        console.print(Text(f"\n{each.title}", "bold"), table)
+        console.print(Text(printable(f"\n{each.title}"), "bold"), table if each.rows else "")
         if each.note:
-            console.print(Text(each.note, "dim"))
+            console.print(Text(printable(each.note), "dim"))
 
 
 def print_result(result: "Result", as_json: bool) -> None:
-    from pathalign.pages.tables import run_tables, speed_line
+    from pathalign.pages.run_tables import conditions, run_tables, speed_line
 
     if as_json:
         print_json(result.summary)
         return
+    for line in conditions(result.scenario):
+        print(printable(line))
     print_tables(run_tables(result.summary))
     lines = ["", *(f"Note, {warning}." for warning in result.summary["warnings"])]
     lines += [speed_line(result.summary, result.scenario.cell.slot_s), f"Digest {result.digest}"]

@@ -20,6 +20,8 @@ class Collision:
         self._observation, self._group, members = observation, group, alignment.groups[group]
         self.remainder = alignment.remainders[group]
         self.taps = tuple(model.taps[p] for p in members)
+        #: The receive direction that the taps belong to.
+        self.direction = model.directions[members[0]] if model.directions else 0
         self._cuts = np.cumsum([model.bases[p].shape[1] for p in members])[:-1]
         self._powers = model.powers[observation.members[group]]
         factors = np.split(observation.matrix(group) * np.sqrt(self._powers), self._cuts, axis=1)
@@ -46,5 +48,6 @@ def _mmse(whitened: Array, powers: Array) -> float:
 
 
 def collisions(model: Model, tones: int, delta: int) -> list[Collision]:
+    """The groups of an MS's taps under one Δ. A tap that collides with none is a group of its own."""
     observation = Observation(model, tones, delta)
     return [Collision(observation, group) for group in range(len(observation.members))]

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
+from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +37,7 @@ class Difference(NamedTuple):
 
 def figure_of(summary: dict[str, Any], name: str) -> Any:
     """A field by its dotted name, such as `sum_se.zf`."""
-    group, _, key = name.partition(".")
-    return summary[group][key] if key else summary[group]
+    return reduce(getitem, name.split("."), summary)
 
 
 def differences(first: dict[str, Any], second: dict[str, Any], paired: bool = True) -> dict[str, Difference]:

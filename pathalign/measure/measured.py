@@ -13,6 +13,8 @@ from shared.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Measured:
+    """A scenario with its summary, and the tally that the summary was made from."""
+
     scenario: Scenario = field(repr=False)
     summary: dict[str, Any]
     tally: Tally = field(repr=False)
@@ -23,6 +25,7 @@ class Measured:
         measured, predicted = tally.nmse_db(slice(None), axis=1)
         rates = mean_of(tally.rates, tally.served[:, None])
         after_warmup = np.arange(self.scenario.slots) >= tally.warmup
+        subband_rates = mean_of(tally.rates_subband, (tally.served * after_warmup)[:, None])
         return {
             "delta": np.resize(tally.delta_sequence, self.scenario.slots),
             "nmse_db": decibels(tally.error, tally.power),
@@ -32,4 +35,5 @@ class Measured:
             "cell_nmse_db": measured,
             "cell_predicted_nmse_db": predicted,
             **{f"se_{name}": rates[:, i] for i, name in enumerate(RATE_NAMES)},
+            **{f"se_subband_{name}": subband_rates[:, i] for i, name in enumerate(RATE_NAMES)},
         }

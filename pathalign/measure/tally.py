@@ -62,7 +62,7 @@ class Tally:
         #: By slot. `reserved_bits` are those that a shared uplink set aside, used or not.
         self.reserved_bits = np.zeros(slots, np.int64)
         self.cell_costs = np.zeros((slots, len(CELL_COSTS)), np.int64)
-        self.rates = np.zeros((slots, len(RATE_NAMES)))
+        self.rates, self.rates_subband = np.zeros((2, slots, len(RATE_NAMES)))
         #: In how many runs the slot has rates.
         self.served = np.zeros(slots, np.int16)
         #: By run and MS.
@@ -161,6 +161,7 @@ class Tally:
     def add_subbands(self, slots: range, runs: range, ids: list[int], scores: Scores) -> None:
         """Add the subband figures of a block after the warm-up."""
         self.sgcs_subband[slots.start : slots.stop, ids] += scores.sgcs.sum(axis=1)
+        self.rates_subband[slots.start : slots.stop] += scores.rates[:, :, 0].sum(axis=1)
         self.run_sgcs_subband[runs.start : runs.stop, ids] += scores.sgcs.sum(axis=0)
         self.run_rates_subband[runs.start : runs.stop] += scores.rates[:, :, 0].sum(axis=0)
 

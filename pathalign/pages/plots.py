@@ -35,11 +35,17 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+#: Left, bottom and top.
+Margins = tuple[float, float, float]
+
+
 @dataclass(frozen=True)
 class Plot:
     name: str
     caption: str
     png_base64: str
+    #: In inches. A page lets a wide plot scroll, and does not shrink it until it cannot be read.
+    width: float = 8.5
 
 
 def colours(count: int) -> list[str]:
@@ -59,16 +65,22 @@ class Gallery:
         make_folder(self._folder)
 
     @contextmanager
-    def figure(self, name: str, caption: str, width: float = 8.5, height: float = 3.8) -> Iterator[Figure]:
+    def figure(
+        self, name: str, caption: str, width: float = 8.5, height: float = 3.8, margins: Margins | None = None
+    ) -> Iterator[Figure]:
+        """Saved when the block ends. Sizes are in inches. Fixed `margins` take half the time of a found layout."""
         with matplotlib.rc_context(_STYLE):
-            figure = Figure(figsize=(width, height), layout="constrained")
+            figure = Figure(figsize=(width, height), layout=None if margins else "constrained")
+            if margins:
+                left, bottom, top = margins
+                figure.subplots_adjust(left / width, bottom / height, 1 - 0.2 / width, 1 - top / height)
             yield figure
             png = self._folder / f"{name}.png"
             with writing(png):
-                figure.savefig(png, dpi=130)
-                figure.set_layout_engine("none")
+                figure.savefig(png, dpi=130, pil_kwargs={"compress_level": 3})
+                figure.set_layout_engine(None)
                 figure.savefig(self._folder / f"{name}.pdf", metadata={"CreationDate": None})
-                self.plots[name] = Plot(name, caption, base64.b64encode(png.read_bytes()).decode())
+                self.plots[name] = Plot(name, caption, base64.b64encode(png.read_bytes()).decode(), width)
 
 
 def legend_below(figure: Figure, columns: int) -> None:
@@ -78,4 +90,5 @@ def legend_below(figure: Figure, columns: int) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+        place: Any = "outside lower center" if figure.get_constrained_layout() else "lower center"
+        figure.legend(list(entries.values()), list(entries), loc=place, ncols=columns)

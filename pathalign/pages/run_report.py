@@ -1,141 +1,71 @@
 """`report.html` of one run."""
 
-import math
 from pathlib import Path
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
-
-from pathalign.measure.collisions import SLIGHT_OVERLAP, Collision, collisions
+from pathalign.measure.dissect import setup_parts
 from pathalign.measure.measured import Measured
 from pathalign.pages.page import Block, Heading, Listing, Notes, write_page
-from pathalign.pages.plots import COLOURS, NMSE_LABEL, SE_LABEL, Gallery, legend_below
-from pathalign.pages.tables import run_tables, speed_line
+from pathalign.pages.plots import Gallery
+from pathalign.pages.run_plots import accuracy_plot, aligning_plot, ledger_plot, rates_plot, timeline_plot
+from pathalign.pages.run_tables import conditions, run_tables, speed_line
+from pathalign.pages.tables import Table, count, counted, figure
 from pathalign.store.run_folder import SCENARIO
-from shared.arrays import Array
-from shared.pilots import FftPilots
-
-#: The report draws this many MSs and Δ values at most. `slots.csv` and `pathalign deltas` have them all.
-MOST_DRAWN = 8
 
 
 def write_report(folder: Path, run: Measured) -> None:
-    summary, scenario, series = run.summary, run.scenario, run.series()
-    gallery, shown = Gallery(folder), min(len(summary["ms"]), MOST_DRAWN)
-    which = f"the first {shown} MSs" if shown < len(summary["ms"]) else "each MS"
-    caption = f"NMSE over time, for the cell and for {which}. The grey warm-up is left out of the averages."
-    with gallery.figure("nmse", caption, 9.5, 3.4 + 1.6 * math.ceil(shown / 4)) as figure:
-        _draw_nmse(figure, run, series, shown)
-    with gallery.figure("sum_se", "Sum spectral efficiency over time.", 9.5, 3.2) as figure:
-        _draw_rates(figure, run, series)
-    with gallery.figure("ledger", "The cell's signalling, by direction and kind.", 9.5, 2.4) as figure:
-        _draw_ledger(figure.subplots(), run)
-    deltas = sorted(set(summary["delta_sequence"]))[-MOST_DRAWN:]
-    caption = (
-        f"The aligning pattern of {which} for each Δ drawn. A line joins taps that share their samples; they can be "
-        f"told apart if their overlap (Proposition 2) is at most {SLIGHT_OVERLAP}."
-    )
-    with gallery.figure("aligning", caption, 9.5, 0.9 + (0.5 + 0.42 * len(deltas)) * math.ceil(shown / 2)) as figure:
-        _draw_aligning(figure, run, deltas, shown)
-
-    accuracy, rates, ledger, *others = run_tables(summary)
-    cell, plots = scenario.cell, gallery.plots
+    """The page, and its plots in the folder's `plots`."""
+    summary, scenario, series, gallery = run.summary, run.scenario, run.series(), Gallery(folder)
+    accuracy, rates, ledger, overhead, *others = run_tables(summary)
+    aligning = aligning_plot(gallery, run)
     blocks: list[Block] = [
-        f"{len(summary['ms'])} MSs, {cell.antennas} antennas, {cell.tones} tones, seed {scenario.seed}. "
-        f"{speed_line(summary, cell.slot_s)} Digest {summary['digest']}.",
+        f"{counted(len(summary['ms']), 'MS')}, {_array(run)}, {counted(scenario.cell.tones, 'tone')}, "
+        f"seed {scenario.seed}. {speed_line(summary, scenario.cell.slot_s)}",
+        Notes(conditions(scenario), "conditions"),
         Notes([f"Note, {warning}." for warning in summary["warnings"]]),
         Heading("Accuracy"),
         accuracy,
-        plots["nmse"],
+        accuracy_plot(gallery, run, series),
         rates,
-        plots["sum_se"],
+        rates_plot(gallery, run, series),
         Heading("Signalling"),
         ledger,
-        plots["ledger"],
+        ledger_plot(gallery, run),
+        overhead,
+        *_setups(run),
+        timeline_plot(gallery, run),
         *others,
-        Heading("Path aligning"),
-        plots["aligning"],
+        *((Heading("Path aligning"), aligning) if aligning else ()),
         Listing("The scenario", (folder / SCENARIO).read_text(encoding="utf-8")),
+        f"Digest {summary['digest']}.",
     ]
     write_page(folder / "report.html", "pathalign run", blocks)
 
 
-def _over_time(axes: Axes, run: Measured, title: str) -> None:
-    axes.axvspan(0, run.summary["warmup"], color="#f0f0f0", zorder=0)
-    axes.set(title=title, xlim=(0, run.scenario.slots))
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+def _array(run: Measured) -> str:
+    cell = run.scenario.cell
+    if cell.panel is None:
+        return counted(cell.antennas, "antenna")
+    sizes = (cell.panel.columns, "column"), (cell.panel.rows, "row"), (cell.panel.polarisations, "polarisation")
+    return f"a panel of {counted(cell.antennas, 'port')} ({', '.join(counted(*size) for size in sizes)})"
 
 
-def _draw_nmse(figure: Figure, run: Measured, series: dict[str, Array], shown: int) -> None:
-    columns, rows = min(shown, 4), math.ceil(shown / 4)
-    grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.7, *[1] * rows])
-    top = figure.add_subplot(grid[0, :])
-    panels = [(top, "Cell", series["cell_nmse_db"], series["cell_predicted_nmse_db"])]
-    for k in range(shown):
-        axes = figure.add_subplot(grid[1 + k // 4, k % 4], sharey=panels[1][0] if k else None)
-        title = f"MS {k}: {run.summary['ms'][k]['scheme']}"
-        panels.append((axes, title, series["nmse_db"][:, k], series["predicted_nmse_db"][:, k]))
-    for axes, title, measured, predicted in panels:
-        _over_time(axes, run, title)
-        axes.plot(measured, color=COLOURS[0], label="measured", linewidth=1.1)
-        axes.plot(predicted, color=COLOURS[1], linestyle="--", label="predicted", linewidth=1.1)
-        axes.set(xlabel="Slot", ylabel=NMSE_LABEL if axes.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
-        if np.isnan(measured).all():
-            axes.text(0.5, 0.5, "no NMSE: see SGCS", transform=axes.transAxes, ha="center")
-    legend_below(figure, 2)
-
-
-def _draw_rates(figure: Figure, run: Measured, series: dict[str, Array]) -> None:
-    for axes, name in zip(figure.subplots(1, 2, sharey=True), ("mf", "zf"), strict=True):
-        _over_time(axes, run, f"{name.upper()} precoding")
-        axes.plot(series[f"se_{name}"], color=COLOURS[0], label="from feedback", linewidth=1.1)
-        axes.plot(series[f"se_{name}_perfect"], color="black", linestyle=":", label="perfect CSI", linewidth=1.1)
-        axes.set(xlabel="Slot", ylabel=SE_LABEL)
-    legend_below(figure, 2)
-
-
-def _draw_ledger(axes: Axes, run: Measured) -> None:
-    kinds = ["ul_report", "ul_setup", "dl_control", "dl_setup", "dl_broadcast"]
-    names = ["UL reports", "UL set-up requests", "DL control", "DL set-up", "DL broadcast"]
-    values = [run.summary["ledger"][kind]["per_slot"] for kind in kinds]
-    bars = axes.barh(names, values, color=[COLOURS[kind.startswith("dl")] for kind in kinds])
-    axes.bar_label(bars, [f"{value:,.1f}" for value in values], padding=3)
-    axes.set_xlabel("Bits per slot, over the whole run")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    axes.margins(x=0.1)
-    axes.invert_yaxis()
-
-
-def _draw_aligning(figure: Figure, run: Measured, deltas: list[int], shown: int) -> None:
-    for k, statistics in enumerate(run.tally.statistics[:shown]):
-        axes = figure.add_subplot(math.ceil(shown / 2), min(shown, 2), k + 1)
-        if not statistics.taps or run.scenario.scheme_of(run.scenario.mobiles[k]).pilots is not FftPilots:
-            axes.text(0.5, 0.5, f"MS {k} does not use path aligning", transform=axes.transAxes, ha="center")
-            axes.set_axis_off()
+def _setups(run: Measured) -> list[Table]:
+    """Where the set-up bits go, for the first MS of each scheme."""
+    tables: dict[str, Table] = {}
+    for k, (slot, bits) in sorted(run.tally.first_setups.items()):
+        ms = run.summary["ms"][k]
+        if ms["scheme"] in tables:
             continue
-        model = statistics.model()
-        for row, delta in enumerate(deltas):
-            _draw_groups(axes, row, collisions(model, run.scenario.cell.tones, delta))
-        axes.set(title=f"MS {k}", xlabel="Tap delay (samples)", ylim=(len(deltas) - 0.5, -0.5))
-        axes.set_yticks(range(len(deltas)), [f"Δ = {delta}" for delta in deltas])
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.grid(axis="y", visible=False)
-    legend_below(figure, 3)
-
-
-def _draw_groups(axes: Axes, row: int, groups: list[Collision]) -> None:
-    shared = [group for group in groups if group.pairs]
-    alone = [group.taps[0] for group in groups if not group.pairs]
-    axes.plot(alone, [row] * len(alone), "o", color=COLOURS[-1], markerfacecolor="white", label="alone")
-    for group, offset in zip(shared, np.linspace(-0.4, 0.4, len(shared) + 2)[1:-1], strict=True):
-        bad = group.overlap > SLIGHT_OVERLAP
-        label = "collide, and overlap" if bad else "collide, but can be told apart"
-        axes.plot(
-            group.taps,
-            [row + offset] * len(group.taps),
-            "s-" if bad else "o-",
-            color=COLOURS[bad],
-            label=label,
+        parts: dict[str, float] = {**setup_parts(run.scenario, k, slot, bits)}
+        rest = {
+            "CRC, repeats and refreshes": ms["dl_setup_bits"] - bits.shape[1],
+            "Sent by the MS (UL)": ms["ul_setup_bits"],
+        }
+        parts |= {name: size for name, size in rest.items() if size} | {"In all": ms["setup_bits"]}
+        rows = [[name, count(size), figure(100 * size / ms["setup_bits"], 1)] for name, size in parts.items()]
+        title = f"Where the set-up bits of MS {k} ({ms['scheme']}) go"
+        note = (
+            f"The parts are those of its first set-up. `pathalign decode DIR --slot {slot} --ms {k}` shows each field."
         )
+        tables[ms["scheme"]] = Table(title, ["Part", "Bits", "Share (%)"], rows, note.replace("`", '"'))
+    return list(tables.values())

@@ -12,8 +12,10 @@ from pathalign.measure.tally import LOSSES
 
 
 def slot_table(run: Measured) -> tuple[list[str], Iterator[list[Any]]]:
+    """The header, and a row for each slot and MS in the cell, averaged over the runs."""
     series, tally, runs = run.series(), run.tally, run.scenario.runs
     own, rates = ("nmse_db", "predicted_nmse_db", "sgcs"), [f"se_{name}" for name in RATE_NAMES]
+    subband_rates = [f"se_subband_{name}" for name in RATE_NAMES]
     header = [
         "slot",
         "ms",
@@ -22,6 +24,9 @@ def slot_table(run: Measured) -> tuple[list[str], Iterator[list[Any]]]:
         *MS_COSTS,
         *LOSSES,
         *(f"cell_{name}" for name in (*CELL_COSTS, *rates)),
+        "sgcs_subband",
+        *(f"cell_{name}" for name in subband_rates),
+        "granted_bits",
     ]
 
     def rows() -> Iterator[list[Any]]:
@@ -36,6 +41,9 @@ def slot_table(run: Measured) -> tuple[list[str], Iterator[list[Any]]]:
                     *(series[name][slot, k] for name in own),
                     *counts,
                     *cell,
+                    series["sgcs_subband"][slot, k],
+                    *(series[name][slot] for name in subband_rates),
+                    tally.granted_bits[slot, k] / runs,
                 ]
 
     return header, rows()

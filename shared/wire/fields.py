@@ -39,6 +39,11 @@ class Dissection:
         self._row, self._fields = row, [Field("not named by its reader", "")]
         self._owners = np.zeros(len(row), int)
 
+    @property
+    def read(self) -> bool:
+        """Whether any of it has been read."""
+        return bool(self._owners.any())
+
     def place_of(self, row: Array) -> int | None:
         """Where `row` starts in the message, if it is a slice of it."""
         place, rest = divmod(row.ctypes.data - self._row.ctypes.data, self._row.strides[0] or 1)
@@ -99,9 +104,9 @@ RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
 
 
 @contextmanager
-def recording(run: int = 0) -> Iterator[Recorder]:
+def recording(recorder: Recorder | None = None) -> Iterator[Recorder]:
     """Inside, the readers note what they read of the messages that the recorder watches."""
-    token = RECORDER.set(recorder := Recorder(run))
+    token = RECORDER.set(recorder := recorder or Recorder())
     try:
         yield recorder
     finally:

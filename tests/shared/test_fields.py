@@ -1,7 +1,7 @@
 import numpy as np
 
 from shared.wire.bits import BitReader, pack_uints, unpack_uints
-from shared.wire.fields import Field, note, recording, section
+from shared.wire.fields import Field, Recorder, note, recording, section
 
 
 def bits(*rows):
@@ -30,7 +30,7 @@ def test_fields_are_those_that_the_readers_read_and_cover_every_bit():
 
 def test_one_run_of_a_batch_is_dissected_however_its_bits_are_laid_out():
     message = pack_uints(np.array([[0, 0, 1], [1, 0, 1]]), 1)
-    with recording(run=1) as recorder:
+    with recording(Recorder(run=1)) as recorder:
         dissection = recorder.watch(message)
         unpack_uints(message[:, 1:], 2, 1, lambda i: "ab"[i])
         for run, row in reversed(list(enumerate(message))):
