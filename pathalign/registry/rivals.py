@@ -22,7 +22,7 @@ _TYPE_2_KEYS = ("nr.subband_prbs", "nr.combination", "nr.precoders_per_subband")
 
 SCHEMES = {
     "jiang": Scheme(
-        *halves("jiang:Jiang", "jiang:Echo"),
+        *halves("jiang.halves:Jiang", "jiang:Echo"),
         batched=True,
         check=whole_prbs,
         description="The paper's rival: the MS echoes 12 designed pilots for each block of 12 tones",
