@@ -1,15 +1,16 @@
 """What the antennas receive: the DL pilots at an MS, and the UL pilots at the BS, each with its noise."""
 
-from functools import lru_cache, singledispatch
+from collections.abc import Sequence
+from functools import singledispatch
 
 import numpy as np
 
 from pathalign.air.channels import Channel, tone_profiles
+from pathalign.air.shifted import Delays, impulse_response, on_tones
 from shared.arrays import Array
-from shared.pilots import FftPilots, Pilots, PortPilots, TrainingPilots, base_sequence, middle_tones
+from shared.pilots import FftPilots, Pilots, PortPilots, TrainingPilots, middle_tones
 from shared.streams import SlotNoise
 
-Delays = tuple[float, ...]
 #: Added to a past slot, it names noise that no slot's own pilots get.
 _APART = 1 << 40
 
@@ -38,29 +39,7 @@ def _ports(pilots: PortPilots, gains: Array, delays: Delays, tones: int) -> Arra
 
 @noiseless.register
 def _shifted(pilots: FftPilots, gains: Array, delays: Delays, tones: int) -> Array:
-    """Antenna m's impulse response is delayed by m Δ. Paths on whole taps add up before one transform."""
-    *lead, paths, antennas = gains.shape
-    places = _places(delays, antennas, tones, pilots.delta)
-    if places is None:
-        spaced = np.zeros((*lead, paths, tones), complex)
-        spaced[..., : (antennas - 1) * pilots.delta + 1 : pilots.delta] = gains
-        spectra = np.fft.fft(spaced, norm="ortho", out=spaced)
-        signal = np.einsum("...pk,kp->...k", spectra, tone_profiles(delays, tones))
-    else:
-        signal = np.zeros((*lead, tones), complex)
-        for total, row in zip(signal.reshape(-1, tones), gains.reshape(-1, paths * antennas), strict=True):
-            np.add.at(total, places, row)
-        np.fft.fft(signal, norm="ortho", out=signal)
-    signal *= base_sequence(tones)
-    return signal
-
-
-@lru_cache(maxsize=4096)
-def _places(delays: Delays, antennas: int, tones: int, delta: int) -> Array | None:
-    """Where each path of each antenna lands in time, (paths × M,). None if a path lies between taps."""
-    if not all(isinstance(delay, int) for delay in delays):
-        return None
-    return (np.add.outer(delays, delta * np.arange(antennas)).ravel() % tones).astype(np.uint16)
+    return on_tones(impulse_response(gains, delays, tones, pilots.delta), tones)
 
 
 class Receiver:
@@ -79,10 +58,30 @@ class Receiver:
         return np.concatenate([part.reshape(*lead, -1) for part in (now, *past)], axis=-1)
 
     def _heard(self, slot: int, pilots: Pilots, noise_key: int) -> Array:
-        signal = noiseless(pilots, self._channel.gains(slot), self._channel.delays, self._tones)
+        return self._noisy(noiseless(pilots, self._channel.gains(slot), self._channel.delays, self._tones), noise_key)
+
+    def _noisy(self, signal: Array, noise_key: int) -> Array:
         if signal.size:
             signal += self._noise.draw(noise_key, signal.shape[1:], self._noise_var)
         return signal
+
+    @staticmethod
+    def hear_all(slot: int, listeners: Sequence[tuple["Receiver", Pilots]]) -> list[Array]:
+        """What `hear` gives each receiver of a cell for its pilots. Those of the paper's share their transform."""
+        heard: dict[int, Array] = {}
+        alike: dict[tuple[int, ...], dict[int, Array]] = {}
+        for i, (receiver, pilots) in enumerate(listeners):
+            if type(pilots) is FftPilots:
+                channel = receiver._channel
+                impulse = impulse_response(channel.gains(slot), channel.delays, receiver._tones, pilots.delta)
+                alike.setdefault(impulse.shape, {})[i] = impulse
+            else:
+                heard[i] = receiver.hear(slot, pilots)
+        for impulses in alike.values():
+            signals = on_tones(np.array(list(impulses.values())), listeners[0][0]._tones)
+            for i, signal in zip(impulses, signals, strict=True):
+                heard[i] = listeners[i][0]._noisy(signal, slot)
+        return [heard[i] for i in range(len(listeners))]
 
 
 class UplinkReceiver:

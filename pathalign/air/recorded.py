@@ -10,7 +10,7 @@ from pathalign.air.channels import GUARD_TAPS, Channel, PathChannel, synchronise
 from pathalign.air.traces import doubts
 from pathalign.air.traces.link import Comb, Link, Wanted
 from pathalign.air.traces.response import best_timing, fit_paths
-from pathalign.air.traces.shelf import Key, Shelf
+from pathalign.air.traces.shelf import Held, Key, Shelf
 from pathalign.air.traces.values import blaming, checked_gains, checked_trace
 from pathalign.format1 import traces as format1
 from pathalign.scenario.schema import Scenario
@@ -55,11 +55,10 @@ def trace_channel(scenario: Scenario, ms: Ms, ms_id: int) -> tuple[Channel, list
     """
     cell, slots, train = scenario.cell, scenario.slots_of(ms), scenario.train_slots_of(ms)
     with blaming(f"ms[{ms_id}].trace: {ms.trace}"):
-        key = partial(_key, antennas=cell.antennas)
-        held = _SHELF.get(key(ms), lambda: {key(each) for each in scenario.mobiles if each.trace})
+        held = _held(scenario, ms)
         stride, notices = _stride(held.link, cell.slot_s)
         steps = range(0, len(held.link.gains), stride)
-        if len(steps) < train + slots.stop:
+        if not first_step(scenario, ms):
             notices.append(_untrained(len(steps), stride, train, slots.stop, scenario.learns(ms)))
             train = 0
         played = format1.scaled_steps(len(steps)) if scenario.format == 1 else range(slots.start, train + slots.stop)
@@ -86,6 +85,20 @@ def trace_channel(scenario: Scenario, ms: Ms, ms_id: int) -> tuple[Channel, list
         return gains[None, slot - first_slot] if 0 <= slot - first_slot < len(gains) else nothing
 
     return PathChannel(recording.delays, baseband), [f"trace: {text}" for text in notices + recording.notices]
+
+
+def first_step(scenario: Scenario, ms: Ms) -> int:
+    """Which of the steps that can be played is slot 0: the first after the training, or 0 if there are too few."""
+    with blaming(f"trace {ms.trace}"):
+        link = _held(scenario, ms).link
+        steps = len(range(0, len(link.gains), _stride(link, scenario.cell.slot_s)[0]))
+    train = scenario.train_slots_of(ms)
+    return train if steps >= train + scenario.slots_of(ms).stop else 0
+
+
+def _held(scenario: Scenario, ms: Ms) -> Held:
+    key = partial(_key, antennas=scenario.cell.antennas)
+    return _SHELF.get(key(ms), lambda: {key(each) for each in scenario.mobiles if each.trace})
 
 
 def _key(ms: Ms, antennas: int) -> Key:

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import i0
 
+from pathalign.air.sinc import windowed_sinc
 from pathalign.air.traces.catalogue import MAX_VALUES
 from shared.arrays import Array
 from shared.errors import InputError
@@ -64,10 +64,7 @@ class Trace:
             centre = np.searchsorted(grid, below[:, :, path])
             fraction = position[:, :, path] - below[:, :, path]
             for k in reach:
-                fixed[step, centre + k, antenna] += self.gains[:, :, path] * _kernel(k - fraction)
+                fixed[step, centre + k, antenna] += self.gains[:, :, path] * windowed_sinc(
+                    k - fraction, _HALF_WIDTH, _KAISER_BETA
+                )
         return fixed, anchor_s + spacing_s * grid
-
-
-def _kernel(distance: Array) -> Array:
-    window = i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (distance / _HALF_WIDTH) ** 2, 0))) / i0(_KAISER_BETA)
-    return np.sinc(distance) * window
