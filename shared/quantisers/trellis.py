@@ -4,6 +4,7 @@ The message is read as a ring. A value that brings b new bits is reproduced as t
 so every bit helps to describe several values. The encoder is a Viterbi search; the decoder is a look-up.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import groupby
 
@@ -106,11 +107,9 @@ def encode(values: Array, rates: Array) -> Bits:
 
 def _branches(terms: Array, rates: list[int], memory: int, reverse: bool) -> Array:
     """The cost of each state at each step: (steps, runs, states)."""
-    out, start = np.empty((*terms.shape[:2], 1 << memory), np.float32), 0
-    for rate, same in groupby(rates):
-        stop = start + len(list(same))
+    out = np.empty((*terms.shape[:2], 1 << memory), np.float32)
+    for rate, start, stop in _stretches(rates):
         out[start:stop].reshape(-1, 1 << memory)[:] = terms[start:stop].reshape(-1, 3) @ _metric(memory, rate, reverse)
-        start = stop
     return out
 
 
@@ -126,14 +125,29 @@ def _forward(opening: Array, branches: Array, rates: list[int]) -> Array:
     """The cheapest way into each state after each step: (steps, runs, starts, states)."""
     runs, starts, _ = opening.shape
     costs = np.empty((len(rates), runs, starts, branches.shape[2]), np.float32)
-    kept = opening
-    for cost, branch, rate, following in zip(costs, branches, rates, [*rates[1:], 0], strict=True):
-        split = 1 << rate
-        np.add(
-            kept.reshape(runs, starts, 1, -1), branch.reshape(runs, 1, split, -1), cost.reshape(runs, starts, split, -1)
-        )
-        kept = _least(cost, following)
+    # The best way into each state of the last step, less the bits that this step forgets.
+    kept, minimum, add = opening, np.minimum, np.add
+    for rate, start, stop in _stretches(rates):
+        if start:
+            kept = _least(costs[start - 1], rate).reshape(runs, starts, -1)
+        kept = kept.reshape(runs, starts, 1, -1).copy()
+        split = costs[start:stop].reshape(stop - start, runs, starts, 1 << rate, -1)
+        adding = branches[start:stop].reshape(stop - start, runs, 1, 1 << rate, -1)
+        flat, into = costs[start:stop].reshape(stop - start, -1), kept.reshape(-1)
+        for cost, branch, even, odd in zip(split, adding, flat[:, 0::2], flat[:, 1::2], strict=True):
+            add(kept, branch, cost)
+            if rate == 1:
+                minimum(even, odd, out=into)
+            else:
+                into[:] = _least(minimum(even, odd), rate - 1)
     return costs
+
+
+def _stretches(rates: list[int]) -> Iterator[tuple[int, int, int]]:
+    """Each stretch of steps at one rate: the rate, its first step, and the step after its last."""
+    start = 0
+    for rate, same in groupby(rates):
+        yield rate, start, (start := start + len(list(same)))
 
 
 def _trace_back(costs: Array, end: int, rates: list[int], memory: int) -> list[int]:
