@@ -174,7 +174,9 @@ class Smart(SmartHalf):
 
     def steady_curve(self) -> steady.SteadyError:
         bits = self.context.feedback.bits
-        return steady.of_scalars(self.mirror.filters.model, 2 * bits, relative_error(bits), filtered=True)
+        return steady.of_scalars(
+            self.mirror.filters.model, 2 * bits, relative_error(bits), True, self.context.delay_slots
+        )
 
     def check(self, report: Bits) -> None:
         if self.context.feedback.bits == FLOAT32:
@@ -199,4 +201,6 @@ class SmartInnovation(SmartHalf):
         )
 
     def steady_curve(self) -> steady.SteadyError:
-        return steady.of_innovations((self._difference.filters if self._difference else self.mirror.filters).model)
+        return steady.of_innovations(
+            (self._difference.filters if self._difference else self.mirror.filters).model, self.context.delay_slots
+        )

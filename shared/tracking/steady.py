@@ -22,9 +22,10 @@ _DOUBLINGS = 18
 SteadyError = Callable[[float, float], float]
 
 
-def settled(dynamics: Dynamics, noise: Array, every: int) -> tuple[Array, Array]:
-    """For modes measured every so many slots with `noise` (..., modes): the mean error, and that just before.
+def settled(dynamics: Dynamics, noise: Array, every: int, ahead: int = 0) -> tuple[Array, Array]:
+    """The errors that modes settle at when they are measured every so many slots, with `noise` (..., modes).
 
+    It gives the mean error of the estimate for `ahead` slots later, and the error just before a measurement.
     The steady prediction covariance solves a Riccati equation, here by the doubling algorithm.
     """
     over = dynamics.over(every)
@@ -36,7 +37,7 @@ def settled(dynamics: Dynamics, noise: Array, every: int) -> tuple[Array, Array]
         a, g, h = a @ w @ a, g + a @ w @ g @ a.conj().mT, h + a.conj().mT @ h @ w @ a
     before = h[..., 0, 0].real
     after = h - h[..., :, :1] * h[..., :1, :] / (before + noise)[..., None, None]
-    lags = np.unique(((np.arange(8) + 0.5) * every / 8).astype(int)).tolist()
+    lags = np.unique(((np.arange(8) + 0.5) * every / 8).astype(int) + ahead).tolist()
     ages = [after[..., 0, 0].real if lag == 0 else _aged(dynamics.over(lag), after) for lag in lags]
     return np.mean(ages, axis=0), before
 
@@ -70,13 +71,13 @@ def _pilot_noise(model: Model) -> float:
     return model.noise_var + float(model.outside.sum()) / model.antennas / len(model.taps)
 
 
-def of_innovations(model: Model) -> SteadyError:
+def of_innovations(model: Model, ahead: int) -> SteadyError:
     """For a coder that may spend any number of bits on a mode, and sends what the MS's own filter knows."""
 
     def curve(every: int) -> tuple[Array, Array]:
         floor = settled(model.dynamics, np.full(model.modes, _pilot_noise(model)), 1)[0]
         noise = np.outer(np.geomspace(1e-5, 1e3, 28), model.powers)
-        errors, before = settled(model.dynamics, noise, every)
+        errors, before = settled(model.dynamics, noise, every, ahead)
         return _best_split(
             model.powers, np.log2(1 + before / noise) / _EFFICIENCY, floor + errors * (1 - floor / model.powers)
         )
@@ -84,7 +85,7 @@ def of_innovations(model: Model) -> SteadyError:
     return _by_period(curve)
 
 
-def of_scalars(model: Model, scalar_bits: int, coarseness: float, filtered: bool) -> SteadyError:
+def of_scalars(model: Model, scalar_bits: int, coarseness: float, filtered: bool, ahead: int) -> SteadyError:
     """For a coder that sends a mode as a scalar of `scalar_bits` bits, with an error of `coarseness` times its power.
 
     The scalar is a `filtered` estimate, or else a noisy sample.
@@ -93,7 +94,7 @@ def of_scalars(model: Model, scalar_bits: int, coarseness: float, filtered: bool
     def curve(every: int) -> tuple[Array, Array]:
         noise = np.full(model.modes, _pilot_noise(model))
         noise = (settled(model.dynamics, noise, 1)[0] if filtered else noise) + coarseness * model.powers
-        errors = np.array([settled(model.dynamics, noise, every * visits)[0] for visits in _VISITS])
+        errors = np.array([settled(model.dynamics, noise, every * visits, ahead)[0] for visits in _VISITS])
         return _best_split(model.powers, np.outer(scalar_bits / np.array(_VISITS), np.ones(model.modes)), errors)
 
     return _by_period(curve)
