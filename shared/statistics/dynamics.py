@@ -61,7 +61,7 @@ class Dynamics:
     def advance_covariance(self, covariance: Array) -> Array:
         """A P A^H + Q for the covariance of the whole state."""
         if self.rho is not None:
-            out = np.multiply(covariance, self.rho**2, order="C")
+            out = (np.ascontiguousarray(covariance, complex).view(float) * self.rho**2).view(complex)
             out.reshape(-1)[:: len(out) + 1] += self.drive[0, 0]
             return out
         order, modes, step, against = self.order, self.modes, self.step, self.step.conj()

@@ -6,7 +6,7 @@ shares one recursion, and the two ends of a link can too.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -64,6 +64,7 @@ class BlockCovariance:
 
     def __init__(self, partition: Partition, matrices: list[Array], tap_blocks: bool) -> None:
         self.partition, self.matrices, self.tap_blocks = partition, matrices, tap_blocks
+        self._per_mode: Array | None = None
 
     @classmethod
     def start(cls, partition: Partition, tap_blocks: bool = False, dense: Array | None = None) -> "BlockCovariance":
@@ -74,14 +75,13 @@ class BlockCovariance:
         ]
         return cls(partition, [np.ascontiguousarray(matrix, complex) for matrix in matrices], tap_blocks)
 
-    @cached_property
+    @property
     def per_mode(self) -> Array:
-        dynamics = self.partition.dynamics
-        out = np.empty(dynamics.step.shape, complex)
-        for block, matrix in zip(self.partition.blocks, self.matrices, strict=True):
-            shape = (dynamics.order, len(block.modes))
-            out[..., block.modes] = matrix.reshape(*shape, *shape).diagonal(axis1=1, axis2=3)
-        return out
+        if self._per_mode is None:
+            partition = self.partition
+            parts = [matrix.take(block.per_mode) for block, matrix in zip(partition.blocks, self.matrices, strict=True)]
+            self._per_mode = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)[..., partition.in_order]
+        return self._per_mode
 
     def dense(self) -> Array:
         state = np.arange(len(self.partition.dynamics.prior))
@@ -115,16 +115,16 @@ class BlockCovariance:
             if rows is None:
                 spread = cross[:, piece.places]
             else:
-                cross = rows @ cross
+                cross = rows.dot(cross)
                 spread = cross[:, piece.places] @ rows.conj().T
-            spread = spread + (piece.noise if piece.noise.ndim == 2 else np.diag(piece.noise))
+            spread = spread + piece.noise
             whiten = _whitener(spread)
             # With F = L⁻¹ H P for the innovation covariance L L^H, P falls by F^H F. BLAS sees the transposes.
-            factor = whiten @ cross
+            factor = whiten.dot(cross)
             is_a_copy = matrix is not self.matrices[piece.block]
             matrices[piece.block] = blas.zgemm(-1.0, factor.T, factor.T, 1.0, matrix.T, 0, 2, is_a_copy).T
             gains.append((piece, block.state, whiten.T, factor))
-            surprise += spread.trace().real
+            surprise += sum(spread.diagonal().real.tolist())
         if self.tap_blocks:
             matrices = [matrix * block.same_tap for block, matrix in zip(self.partition.blocks, matrices, strict=True)]
         return Update(BlockCovariance(self.partition, matrices, self.tap_blocks), partial(_shift, gains), surprise)
@@ -141,8 +141,8 @@ def _whitener(covariance: Array) -> Array:
 def _shift(gains: list[tuple[Piece, Index, Array, Array]], mean: Array, values: Array) -> Array:
     mean = mean.copy()
     for piece, state, whiten, factor in gains:
-        expected = mean[:, piece.modes] if piece.rows is None else mean[:, piece.modes] @ piece.rows.T
-        mean[:, state] += (((values[:, piece.at] - expected) @ whiten).conj() @ factor).conj()
+        expected = mean[:, piece.modes] if piece.rows is None else mean[:, piece.modes].dot(piece.rows.T)
+        mean[:, state] += (values[:, piece.at] - expected).dot(whiten).conj().dot(factor).conj()
     return mean
 
 
@@ -194,7 +194,7 @@ class ModeCovariance:
         cross = (self.per_mode if unseen is None else self.per_mode - unseen.per_mode)[:, 0, piece.modes]
         # Two approximations of a covariance need not differ by a positive amount, as exact ones do.
         cross = cross * (cross[0].real > 0)
-        spread = cross[0].real + piece.noise
+        spread = cross[0].real + piece.noise.diagonal()
         gain, per_mode = cross / spread, self.per_mode.copy()
         per_mode[..., piece.modes] -= gain[:, None] * cross.conj()
 

@@ -25,7 +25,7 @@ class Tracker:
     """Mean (runs, state) and error covariance of one MS's channel. No measurement means prediction only.
 
     It starts from the prior, with the whole covariance unless `error` gives another. Its arrays are replaced and
-    never changed, so a shallow copy keeps what it knew at that time.
+    never changed, so a copy is cheap.
     """
 
     def __init__(
@@ -34,6 +34,12 @@ class Tracker:
         self.model, self.synthesis = model, synthesis or Synthesis(model)
         self.mean = np.zeros((runs, len(model.dynamics.prior)), complex)
         self.reset(error or BlockCovariance.start(Partition(model, None)))
+
+    def copy(self) -> "Tracker":
+        """One that keeps what this one knows now."""
+        twin = object.__new__(Tracker)
+        twin.__dict__.update(self.__dict__)
+        return twin
 
     def reset(self, error: Covariance) -> None:
         """Take `error` as the covariance of the present mean."""
@@ -77,9 +83,10 @@ class Tracker:
     def variances(self, slots: int = 0) -> Array:
         """The error variance of each mode, (modes,), `slots` ahead."""
         blocks = self._error.per_mode
-        for dynamics, steps in ((self.partition.dynamics, self._behind), (self.model.dynamics, slots)):
-            if steps:
-                blocks = dynamics.over(steps).advance_modes(blocks)
+        if self._behind:
+            blocks = self.partition.dynamics.over(self._behind).advance_modes(blocks)
+        if slots:
+            blocks = self.model.dynamics.over(slots).advance_modes(blocks)
         return blocks[0, 0].real
 
     def forecast(self, slots: int) -> tuple[Array, float]:

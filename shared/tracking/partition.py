@@ -35,6 +35,12 @@ class Block:
     taps: Array
 
     @cached_property
+    def per_mode(self) -> Array:
+        """Where each mode's own covariance lies in its flattened covariance: (order, order, modes)."""
+        entries = np.arange(len(self.taps)).reshape(-1, len(self.modes))
+        return entries[:, None] * len(self.taps) + entries
+
+    @cached_property
     def same_tap(self) -> Array:
         """Mask of the per-tap diagonal blocks of its covariance."""
         return self.taps[:, None] == self.taps
@@ -51,7 +57,7 @@ class Piece:
     places: Index
     #: (values, modes). None is the identity: each value is one mode.
     rows: Array | None
-    #: (values, values), or its diagonal.
+    #: (values, values).
     noise: Array
 
 
@@ -77,6 +83,11 @@ class Partition:
                 Block(modes, compact(state), dynamics.of_modes(modes), np.tile(taps[modes], dynamics.order))
             )
 
+    @cached_property
+    def in_order(self) -> Array:
+        """Brings the modes of all blocks, end to end, into the order of the state."""
+        return np.argsort(np.concatenate([block.modes for block in self.blocks]))
+
     def places(self, modes: Array) -> Array:
         """Where modes of the whole state lie in their blocks."""
         return self._place[modes]
@@ -93,16 +104,19 @@ class Partition:
         owners, pieces = self.block_of[np.abs(rows).argmax(axis=1)], []
         for number in sorted(set(owners.tolist())):
             at, own = np.flatnonzero(owners == number), self.blocks[number].modes
-            part = noise[at] if noise.ndim == 1 else noise[at[:, None], at]
-            pieces.append(Piece(number, at, own, slice(len(own)), rows[at[:, None], own], part))
+            pieces.append(Piece(number, at, own, slice(len(own)), rows[at[:, None], own], noise[at[:, None], at]))
         return pieces
 
     def of_modes(self, modes: Array, noise: Array) -> Reading:
         """For y = f[modes] + v, where the entries of v are independent and have the variances `noise`."""
+        if len(self.blocks) == 1:
+            return (Piece(0, slice(None), modes, modes, None, np.diag(noise)),)
         owners = self.block_of[modes]
         parts = ((number, np.flatnonzero(owners == number)) for number in range(len(self.blocks)))
         return [
-            Piece(number, at, modes[at], self._place[modes[at]], None, noise[at]) for number, at in parts if len(at)
+            Piece(number, at, modes[at], self._place[modes[at]], None, np.diag(noise[at]))
+            for number, at in parts
+            if len(at)
         ]
 
 

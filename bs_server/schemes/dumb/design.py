@@ -1,7 +1,6 @@
 """The design of a schedule: the greedy choice of columns, run to its steady state."""
 
 import math
-from copy import copy
 
 import numpy as np
 
@@ -33,9 +32,9 @@ def best_schedule(context: BsContext, model: Model, observations: Observations, 
     # Under grants, one scalar must fit the shortest report.
     widest = min(16, (MIN_REPORT_BITS if context.flexible else budget) // 2)
     start = Tracker(model, 0, BlockCovariance.start(partition))
-    best = Design(context, observations, copy(start), budget, 2)
+    best = Design(context, observations, start.copy(), budget, 2)
     for bits in range(3, widest + 1):
-        design = Design(context, observations, copy(start), budget, bits)
+        design = Design(context, observations, start.copy(), budget, bits)
         # A design whose quantiser is too coarse predicts better than it delivers, so it cannot win.
         if design.nmse < best.nmse or best.coarseness > COARSEST:
             best = design
@@ -89,7 +88,7 @@ class Design:
         if picked is None:
             picked = picker.pick(tracker.error, count)
         extra = self._extra[delta][picked]
-        noise = picker.candidates.receiver_noise[picked] + extra
+        noise = np.diag(picker.candidates.receiver_noise[picked] + extra)
         update = tracker.error.corrected(tracker.partition.of_rows(picker.candidates.rows[picked], noise))
         tracker.reset(update.covariance)
         self._coarseness.append(extra.sum() / update.surprise)

@@ -17,7 +17,7 @@ from shared.schemes.dumb.taps import TapSet
 from shared.schemes.halves import BsContext, BsHalf
 from shared.streams import complex_normal
 from shared.tracking import steady
-from shared.tracking.covariance import BlockCovariance, Covariance
+from shared.tracking.covariance import BlockCovariance, Covariance, Update
 from shared.tracking.kalman import Tracker
 from shared.tracking.observation import Observations
 from shared.tracking.partition import Partition, Reading
@@ -79,7 +79,7 @@ class DumbHalf(TrackingHalf):
         return (2 * self.bits * self.scalars(),)
 
     def steady_curve(self) -> steady.SteadyError:
-        return steady.of_scalars(self.model, 2 * self.bits, relative_error(self.bits), filtered=False)
+        return steady.of_scalars(self.model, 2 * self.bits, relative_error(self.bits), False, self.context.delay_slots)
 
     def check(self, report: Bits) -> None:
         if self.bits == FLOAT32:
@@ -95,10 +95,10 @@ class DumbHalf(TrackingHalf):
         reading = self._tracker.partition.of_rows(rows, noise + np.diag(extra))
         return Request(reading, len(rows), steps, gains, float(extra.sum()))
 
-    def absorb(self, request: Request, report: Bits) -> None:
-        """Correct the tracker with the report that answers a request."""
+    def absorb(self, request: Request, report: Bits, update: Update | None = None) -> None:
+        """Correct the tracker with the report that answers a request. `update` is its update, if that is known."""
         values = dequantise(report, request.count, self.bits, request.steps) / request.gains
-        update = self._tracker.error.corrected(request.reading)
+        update = update or self._tracker.error.corrected(request.reading)
         self._tracker.apply(update, values)
         self.note_quantiser(update.surprise, request.quantiser_noise)
 

@@ -11,6 +11,7 @@ from bs_server.schemes.dumb.halves import Dft, DumbHalf, Request
 from shared.schemes.dumb.codebooks import dft_codebook
 from shared.schemes.dumb.schedule import Entries
 from shared.schemes.halves import BsContext
+from shared.tracking.periodic import PeriodicUpdates
 from shared.wire.bits import Bits, BitWriter, width_of
 
 
@@ -22,6 +23,7 @@ class Scheduled(DumbHalf):
         self.schedule = best_schedule(context, self.model, self.observations, self.tracker.partition)
         self.bits = self.schedule.bits
         self._rows: dict[tuple[int, int], Request] = {}
+        self._updates = PeriodicUpdates(len(self.schedule.columns), context.feedback.period_slots)
         #: Under grants: the share of the schedule that has been asked for, and this slot's stretch of it.
         self._progress = 0.0
         self._stretch, self._stretches, self._entries = (
@@ -56,7 +58,8 @@ class Scheduled(DumbHalf):
         key = self.schedule.row(self.slot, self.context.feedback.period_slots), self.delta
         if key not in self._rows:
             self._rows[key] = self._request_of(self.schedule.of_row(key[0], self.observation.alignment))
-        self.absorb(self._rows[key], report)
+        request, number = self._rows[key], self.slot // self.context.feedback.period_slots
+        self.absorb(request, report, self._updates.update(self._tracker, number, request.reading))
 
     def _request_of(self, entries: Entries) -> Request:
         columns = dft_codebook(self.context.antennas)[entries.columns]

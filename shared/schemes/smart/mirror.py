@@ -7,8 +7,7 @@ come by themselves: its process noise is M[n|n-1] - M[n|n], which includes σ²,
 
 import zlib
 from collections.abc import Callable
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from shared.arrays import Array
@@ -121,7 +120,7 @@ class Mirror:
 
     def moved(self, belief: Belief, slot: int) -> Belief:
         """`belief` as predicted for a later slot, on the statistics that hold then."""
-        tracker, filters, at = copy(belief.tracker), belief.filters, belief.slot
+        tracker, filters, at = belief.tracker.copy(), belief.filters, belief.slot
         for stage in self._stages[1:]:
             if belief.slot < stage.slot <= slot:
                 tracker.predict(stage.slot - 1 - at)
@@ -150,7 +149,7 @@ class Mirror:
         update = prior.filters.once("corrected", _corrected, prior.tracker.error, layout, draft.occasion.at_ms)
         prior.tracker.apply(update, values)
         parities = tuple(bit ^ (number == process) for number, bit in enumerate(belief.parities))
-        return replace(prior, parities=parities, history=belief.hashed(layout)), update
+        return Belief(prior.slot, prior.filters, prior.tracker, parities, belief.hashed(layout)), update
 
 
 def check_bit(draft: Draft) -> int:

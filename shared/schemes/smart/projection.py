@@ -63,7 +63,7 @@ class ProjectionLayout:
         self._gain, noise = error_model(variance, coder.bits, self._step)
         # The paper's σ_o², scaled to the channel, covers the round-off in Ṁ.
         self.noise = noise + 1e-11 * model.powers.max()
-        self.reading = occasion.at_bs.partition.of_rows(self.rows, self.noise)
+        self.reading = occasion.at_bs.partition.of_rows(self.rows, np.diag(self.noise))
 
     def encode(self, estimate: Array, prediction: Array) -> Bits:
         return quantise(estimate[:, : self.rows.shape[1]] @ self.rows.T, self._bits, self._step)
