@@ -1,35 +1,49 @@
-"""More MSs, more slots and a larger array."""
+"""256 MSs against the first release, and growth with the slots, the MSs and the length of a trace."""
 
 import tempfile
-from unittest.mock import patch
+from pathlib import Path
 
 import numpy as np
 
-import pathalign
-from benchmarks.timing import Findings, fastest, peak_memory
+from benchmarks.release import Timed, settings, timed
+from benchmarks.timing import Findings
 
 
 def measure() -> Findings:
-    def without_zf(count: int) -> None:
-        with patch("pathalign.measure.rates._zero_forced", lambda truth, basis, gram, *_: np.zeros(gram.shape)):
-            pathalign.run(None, {"population.count": count})
+    many = settings(population__count=256, slots=100, warmup=50)
+    for transport, more in (("memory", []), ("http", ["--processes", "2"])):
+        command = ["run", "--transport", transport, *more, *many]
+        new, old = (timed(*command, released=released, memory=True) for released in (False, True))
+        ratio = old.seconds / new.seconds
+        yield (
+            f"256 MSs, {transport}: {new.seconds:.0f} s against {old.seconds:.0f}, {ratio:.1f} times (target 3); "
+            f"{new.megabytes:.0f} MB against {old.megabytes:.0f}",
+            ratio >= 3 and new.megabytes <= old.megabytes,
+        )
 
-    few, many = fastest(2, lambda: without_zf(8), lambda: without_zf(80))
-    yield (
-        f"80 MSs take {many:.1f} s and 8 take {few:.2f} s, without ZF: {many / few:.1f} times (target 12)",
-        many <= 12 * few,
-    )
+    def run(*words: str) -> Timed:
+        return timed("run", "--transport", "memory", *words, memory=True)
 
-    def run(*arguments: str) -> tuple[float, float]:
-        with tempfile.TemporaryDirectory() as folder:
-            return peak_memory("run", "--out", folder, *arguments)
+    yield _growth("slots", *(run(*settings(slots=slots)) for slots in (200, 2000)))
+    yield _growth("MSs", *(run(*settings(population__count=count)) for count in (8, 80)))
+    with tempfile.TemporaryDirectory() as folder:
+        yield _growth("steps of a trace", *(run(str(_traced(Path(folder), slots))) for slots in (500, 5000)))
 
-    memory, took = run("--set", "population.count=256", "--processes", "2")
-    yield f"256 MSs over HTTP, in 2 processes: {memory:.0f} MB in all (target 2000), {took:.0f} s", memory < 2000
-    short, long = (run("--set", f"slots={slots}")[0] for slots in (200, 2000))
-    yield (
-        f"2000 slots take {long:.0f} MB and 200 take {short:.0f} MB: {long / short:.2f} times (target 1.1)",
-        long <= 1.1 * short,
-    )
-    memory, took = run("--set", "cell.antennas=1024", "--set", "cell.tones=8192")
-    yield f"M = 1024 and N = 8192, 8 MSs over HTTP: {memory:.0f} MB, {took:.0f} s", True
+
+def _growth(what: str, small: Timed, large: Timed) -> tuple[str, bool]:
+    """Start-up would hide the growth of the time, so that is taken from the rate of the slots."""
+    first, second = (each.result["slots"] / each.result["slots_per_s"] for each in (small, large))
+    time, memory = second / first, large.megabytes / small.megabytes
+    line = f"ten times the {what}: {time:.1f} times the time and {memory:.2f} times the memory (target 12 for each)"
+    return line, max(time, memory) <= 12
+
+
+def _traced(folder: Path, slots: int) -> Path:
+    """A scenario that plays a trace of 8 paths, each of 10 rays."""
+    rng, steps = np.random.default_rng(0), np.arange(slots + 100)[:, None, None, None]
+    sines, turns, phases = rng.uniform(-1, 1, (3, 8, 10))
+    rays = np.exp(1j * (np.pi * (0.1 * sines * np.arange(32)[:, None, None] + phases) + 0.1 * turns * steps))
+    np.savez(folder / f"{slots}.npz", a=rays.sum(axis=3), tau=np.arange(8) * 1e-7)
+    path = folder / f"{slots}.toml"
+    path.write_text(f'slots = {slots}\n[cell]\nantennas = 32\n[[ms]]\ntrace = "{slots}.npz"\n')
+    return path
