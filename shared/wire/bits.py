@@ -152,6 +152,11 @@ class BitReader:
         note(taken := self._last(length), name, means=lambda _: [None])
         return taken
 
+    def peek(self, width: int) -> int:
+        """The next `width` bits as a number, with zeros past the end. They are not read."""
+        ahead = self._bits[self._at : self._at + width]
+        return ba2int(ahead) << width - len(ahead) if len(ahead) else 0
+
     def end(self) -> None:
         """Raise DecodeError unless all has been read."""
         if self.remaining:

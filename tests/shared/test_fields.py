@@ -36,3 +36,8 @@ def test_one_run_of_a_batch_is_dissected_however_its_bits_are_laid_out():
         for run, row in reversed(list(enumerate(message))):
             BitReader(row[None]).uint(1, f"of run {run}")
     assert dissection.fields() == [Field("of run 1", "1", 1), Field("a", "0", 0), Field("b", "1", 1)]
+
+
+def test_a_look_ahead_reads_nothing_and_is_zero_past_the_end():
+    source = BitReader(bits("1011"))
+    assert [source.peek(2), source.uint(1), source.peek(5), source.uint(3), source.peek(4)] == [2, 1, 0b01100, 3, 0]
