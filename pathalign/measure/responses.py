@@ -150,16 +150,3 @@ def _padded(arrays: Sequence[Array]) -> Array:
     for rows, array in zip(stack, arrays, strict=True):
         rows[: len(array)] = array
     return stack
-
-
-class Response(NamedTuple):
-    """`Responses` of one MS."""
-
-    responses: Responses
-
-    @classmethod
-    def of_estimates(cls, estimates: Sequence[Estimate], tones: int) -> "Response":
-        return cls(Responses.of_estimates([[each] for each in estimates], tones))
-
-    def on(self, tones: Array) -> Array:
-        return self.responses.on(tones)[:, :, 0]

@@ -28,7 +28,6 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
-    "pdf.fonttype": 42,
     # Labels hold users' text, in which $ is only a dollar sign.
     "text.parse_math": False,
     "axes.formatter.use_mathtext": False,
@@ -57,9 +56,13 @@ def style(index: int) -> dict[str, Any]:
 
 
 class Gallery:
-    """The plots of one page, saved in the folder's `plots`."""
+    """The plots of one page, saved in the folder's `plots`.
 
-    def __init__(self, folder: Path) -> None:
+    Publishers want TrueType fonts in a PDF. Embedding them doubles a plot's time, so `quick` plots have Type 3 fonts.
+    """
+
+    def __init__(self, folder: Path, quick: bool = False) -> None:
+        self._style = _STYLE | {"pdf.fonttype": 3 if quick else 42}
         self._folder = folder / "plots"
         self.plots: dict[str, Plot] = {}
         make_folder(self._folder)
@@ -69,7 +72,7 @@ class Gallery:
         self, name: str, caption: str, width: float = 8.5, height: float = 3.8, margins: Margins | None = None
     ) -> Iterator[Figure]:
         """Saved when the block ends. Sizes are in inches. Fixed `margins` take half the time of a found layout."""
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(self._style):
             figure = Figure(figsize=(width, height), layout=None if margins else "constrained")
             if margins:
                 left, bottom, top = margins

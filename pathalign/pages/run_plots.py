@@ -149,7 +149,7 @@ def timeline_plot(gallery: Gallery, run: Measured) -> Plot:
         axes.set_yticks(range(shown), [f"MS {k}" for k in range(shown)])
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid(False)
-        figure.legend(list(legend.values()), list(legend), loc="lower center", ncols=4)
+        figure.legend(list(legend.values()), list(legend), loc="lower center", ncols=5, columnspacing=1.2)
     return gallery.plots["timeline"]
 
 

@@ -14,7 +14,7 @@ from pathalign.store.run_folder import SCENARIO
 
 def write_report(folder: Path, run: Measured) -> None:
     """The page, and its plots in the folder's `plots`."""
-    summary, scenario, series, gallery = run.summary, run.scenario, run.series(), Gallery(folder)
+    summary, scenario, series, gallery = run.summary, run.scenario, run.series(), Gallery(folder, quick=True)
     accuracy, rates, ledger, overhead, *others = run_tables(summary)
     aligning = aligning_plot(gallery, run)
     blocks: list[Block] = [
@@ -65,7 +65,7 @@ def _setups(run: Measured) -> list[Table]:
         rows = [[name, count(size), figure(100 * size / ms["setup_bits"], 1)] for name, size in parts.items()]
         title = f"Where the set-up bits of MS {k} ({ms['scheme']}) go"
         note = (
-            f"The parts are those of its first set-up. `pathalign decode DIR --slot {slot} --ms {k}` shows each field."
+            f'The parts are those of its first set-up. "pathalign decode DIR --slot {slot} --ms {k}" shows each field.'
         )
-        tables[ms["scheme"]] = Table(title, ["Part", "Bits", "Share (%)"], rows, note.replace("`", '"'))
+        tables[ms["scheme"]] = Table(title, ["Part", "Bits", "Share (%)"], rows, note)
     return list(tables.values())
