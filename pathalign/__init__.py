@@ -10,6 +10,7 @@ from os.path import dirname, realpath
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pathalign import nr, plugin
     from pathalign.api import replay, run
     from pathalign.dataset.arrays import channel
     from pathalign.play.result import Result
@@ -31,8 +32,10 @@ __all__ = [
     "channel",
     "frontier",
     "load_scenario",
+    "nr",
     "overhead",
     "paper",
+    "plugin",
     "register",
     "replay",
     "run",

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from pathalign.cli import data, play, reference, studies
+from pathalign.cli import data, play, reference, results, studies
 from pathalign.cli.output import printable
 from shared.errors import InputError, PathalignError
 
@@ -22,7 +22,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (play.run, play.bs, play.ms, play.replay, *studies.COMMANDS, *data.COMMANDS, *reference.COMMANDS):
+for command in (
+    play.run,
+    play.bs,
+    play.ms,
+    play.replay,
+    *results.COMMANDS,
+    *studies.COMMANDS,
+    *data.COMMANDS,
+    *reference.COMMANDS,
+):
     app.command()(command)
 
 

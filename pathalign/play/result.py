@@ -35,7 +35,8 @@ class Result:
         """The figures of each slot, over all runs, with NaN where there is none.
 
         (slots, MSs): `nmse_db`, `predicted_nmse_db`, `sgcs`, and `sgcs_subband` after the warm-up.
-        (slots,): `delta`, `cell_nmse_db`, `cell_predicted_nmse_db`, and `se_mf`, `se_zf` and their `_perfect`.
+        (slots,): `delta`, `cell_nmse_db`, `cell_predicted_nmse_db`, and `se_mf`, `se_zf` and their `_perfect`;
+        after the warm-up also `se_subband_mf`, `se_subband_zf` and their `_perfect`.
         """
         return self._measured.series()
 
@@ -47,3 +48,8 @@ class Result:
         that the MS is sent gives one MS antenna. Each call plays the run again, from its folder if it has one.
         """
         return estimates_of(self._measured, self.folder, ms, run, tone_step)
+
+    def _repr_html_(self) -> str:
+        from pathalign.pages.page import result_html
+
+        return result_html(self.summary)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from pkgutil import resolve_name
 from typing import Any
@@ -23,6 +23,8 @@ from shared.wire.bits import BitReader
 #: The entry-point group of each kind.
 GROUPS = {"scheme": "pathalign.schemes", "policy": "pathalign.policies"}
 BUILT_IN = aligning.SCHEMES | rivals.SCHEMES
+#: What a set-up calls the halves that wrap a scheme whose MS reports its statistics. No scheme can have this name.
+REPORTING = "reported statistics"
 _HOW = "your own needs --plugin FILE.py or pathalign.register"
 
 
@@ -118,7 +120,7 @@ def _refuse_twin(name: str) -> None:
 
 def _named_by(code: int) -> str | None:
     # Reading the entry points takes tens of milliseconds, so the built-in names go first.
-    for names in (lambda: BUILT_IN, scheme_names):
+    for names in (lambda: [*BUILT_IN, REPORTING], scheme_names):
         for name in names():
             if scheme_code(name) == code:
                 return name
@@ -128,6 +130,8 @@ def _named_by(code: int) -> str | None:
 def ms_half(code: int) -> Callable[[MsContext, BitReader], MsHalf]:
     """The MS half that a set-up message names."""
     name = _named_by(code)
+    if name == REPORTING:
+        return partial(Lazy("ms_client.schemes.reported:Reported"), ms_half)
     if name is None:
         raise DecodeError(f"the BS asks for scheme code {code}, which is not installed here; {_HOW}")
     return find_scheme(name).ms

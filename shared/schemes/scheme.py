@@ -45,6 +45,8 @@ class Scheme:
     keys: tuple[str, ...] | None = None
     #: Its report can have any size, which `feedback.budget_bits` sets.
     budgeted: bool = False
+    #: Its MS filters the pilots of every slot with the statistics, and so can learn and report them itself.
+    smart: bool = False
     #: It serves an MS with several antennas. If not, such an MS is refused.
     multi_antenna: bool = False
     #: Its BS half honours `BsContext.control_delay_slots`. One that sends no control need not say so.

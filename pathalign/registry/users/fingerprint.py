@@ -4,6 +4,7 @@ It follows functions into their globals and closures, and objects into their att
 a notebook trained, as well as the text of a plug-in file. It stops at libraries, of which only names count.
 """
 
+import dis
 import hashlib
 import inspect
 import sys
@@ -84,9 +85,10 @@ def _of_function(function: FunctionType, package: str) -> Iterator[Any]:
 
 @lru_cache(maxsize=1024)
 def _of_code(code: CodeType) -> tuple[str, tuple[str, ...]]:
-    """What it does, and the global names that it may use. The source is the same in every version of Python."""
+    """What it does, and the global names that it uses. The source is the same in every version of Python."""
     inner = [_of_code(each) for each in code.co_consts if isinstance(each, CodeType)]
-    names = (*code.co_names, *(name for _, used in inner for name in used))
+    own = (each.argval for each in dis.get_instructions(code) if each.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    names = (*own, *(name for _, used in inner for name in used))
     try:
         return inspect.getsource(code), names
     except (OSError, SyntaxError):
