@@ -1,4 +1,4 @@
-"""`sweep`, `paper` and `frontier`."""
+"""`sweep`, `paper`, `frontier` and `overhead`."""
 
 import sys
 from collections.abc import Iterator
@@ -27,6 +27,20 @@ def _study_folder(out: Path | None, kind: str, as_json: bool) -> Iterator[Path]:
     print(printable(f"\nReport: {folder / 'report.html'}"), file=sys.stderr if as_json else sys.stdout)
 
 
+def _varied(vary: list[str]) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for key, values in (split_setting(text, "--vary") for text in vary):
+        if key in grid:
+            raise InputError(f"--vary names {key} twice; allowed: once, with all its values")
+        grid[key] = parse_values(values)
+    return grid
+
+
+def _print_lines(lines: list[str]) -> None:
+    for line in lines:
+        print(printable(f"\n{line}"))
+
+
 def sweep(
     vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,...", help="Give it again for a grid.")],
     scenario: options.ScenarioFile = None,
@@ -35,23 +49,20 @@ def sweep(
     runs: Runs = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
+    plugins: options.Plugins = None,
     as_json: options.Json = False,
 ) -> None:
     """A grid of runs, to CSV and plots. On the same --out, it resumes."""
-    from pathalign.studies.sweep.page import sweep_table
+    from pathalign.studies.sweep.page import sweep_tables
     from pathalign.studies.sweep.study import run_sweep
 
-    grid: dict[str, list[Any]] = {}
-    for key, values in (split_setting(text, "--vary") for text in vary):
-        if key in grid:
-            raise InputError(f"--vary names {key} twice; allowed: once, with all its values")
-        grid[key] = parse_values(values)
+    grid = _varied(vary)
     with _study_folder(out, "sweep", as_json) as folder:
-        done = run_sweep(scenario, parse_settings(settings or []), grid, folder, runs, jobs, scheduler, True)
+        done, rows = run_sweep(scenario, parse_settings(settings or []), grid, folder, runs, jobs, scheduler, True)
         if as_json:
-            print_json(done.rows)
+            print_json(rows)
         else:
-            print_tables([sweep_table(done.points, done.summaries)])
+            print_tables(sweep_tables(done))
 
 
 def paper(
@@ -60,10 +71,12 @@ def paper(
     runs: Annotated[int | None, typer.Option(min=2, help="For each case. Left out: 16.")] = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
+    plugins: options.Plugins = None,
     as_json: options.Json = False,
 ) -> None:
     """Every numerical result of the paper, with a verdict on each claim."""
     from pathalign.studies.paper import study
+    from pathalign.studies.paper.page import claims_table
 
     with _study_folder(out, "paper", as_json) as folder:
         overrides = parse_settings(settings or [])
@@ -71,7 +84,7 @@ def paper(
         if as_json:
             print_json(claims)
         else:
-            print_tables([study.claims_table(claims)])
+            print_tables([claims_table(claims)])
 
 
 def frontier(
@@ -83,15 +96,19 @@ def frontier(
     ] = None,
     schemes: Annotated[str | None, typer.Option(metavar="A,B,...", help="Left out: all.")] = None,
     budgets: Annotated[str | None, typer.Option(metavar="A,B,...", help="UL bits a slot. Left out: 14 to 224.")] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,...", help="A panel for each value. Give it again for a grid.")
+    ] = None,
     setup_slots: Annotated[int | None, typer.Option(min=1, help="Spread set-up bits over this many slots.")] = None,
     runs: Runs = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
+    plugins: options.Plugins = None,
     as_json: options.Json = False,
 ) -> None:
     """Accuracy against all bits spent, for every scheme."""
     from pathalign.studies.frontier import study
-    from pathalign.studies.frontier.page import frontier_table, target_line
+    from pathalign.studies.frontier.page import frontier_tables, refusal_lines, target_lines
 
     with _study_folder(out, "frontier", as_json) as folder:
         report = study.frontier(
@@ -101,6 +118,7 @@ def frontier(
             target_nmse_db=target_nmse_db,
             schemes=None if schemes is None else schemes.split(","),
             budgets=study.DEFAULT_BUDGETS if budgets is None else parse_values(budgets),
+            vary=_varied(vary or []),
             setup_slots=setup_slots,
             runs=runs,
             jobs=jobs,
@@ -110,9 +128,48 @@ def frontier(
         if as_json:
             print_json(report)
             return
-        print_tables([frontier_table(report["points"], brief=True)])
-        if target_nmse_db is not None:
-            print(f"\n{target_line(report)}")
+        print_tables(frontier_tables(report["points"], brief=True))
+        _print_lines([*refusal_lines(report), *target_lines(report)])
 
 
-COMMANDS = (sweep, paper, frontier)
+def overhead(
+    scenario: options.ScenarioFile = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    antennas: Annotated[str | None, typer.Option(metavar="A,B,...", help="Left out: 32, 64, 128 and 256.")] = None,
+    counts: Annotated[str | None, typer.Option(metavar="A,B,...", help="Of MSs. Left out: 2, 4, 8 and 16.")] = None,
+    schemes: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="Left out: two that align paths, and two of NR's.")
+    ] = None,
+    runs: Runs = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    plugins: options.Plugins = None,
+    as_json: options.Json = False,
+) -> None:
+    """Overhead and net SE against the number of antennas and of MSs."""
+    from pathalign.studies.frontier.page import refusal_lines
+    from pathalign.studies.overhead import study
+    from pathalign.studies.overhead.page import overhead_table
+
+    with _study_folder(out, "overhead", as_json) as folder:
+        report = study.overhead(
+            scenario,
+            parse_settings(settings or []),
+            out=folder,
+            antennas=study.DEFAULT_ANTENNAS if antennas is None else parse_values(antennas),
+            counts=study.DEFAULT_COUNTS if counts is None else parse_values(counts),
+            schemes=None if schemes is None else schemes.split(","),
+            runs=runs,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=True,
+        )
+        if as_json:
+            print_json(report)
+            return
+        print_tables([overhead_table(report["points"])])
+        _print_lines(refusal_lines(report))
+
+
+COMMANDS = (sweep, paper, frontier, overhead)

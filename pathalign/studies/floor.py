@@ -14,7 +14,7 @@ from shared.statistics.one_ring import ring_modes
 
 
 def least_error(powers: Array, rho: float, bits: float) -> float:
-    """Σ D_i / Σ λ_i, for ρ < 1."""
+    """Σ D_i / Σ λ_i, for modes of linear `powers` λ (modes,), a slot-to-slot correlation ρ < 1, and `bits` a slot."""
     drive = (1 - rho**2) * powers
 
     def distortions(log_level: float) -> Array:
@@ -32,7 +32,12 @@ def least_error(powers: Array, rho: float, bits: float) -> float:
 
 
 def floor_db(scenario: Scenario, bits: float) -> float | None:
-    """For the cell, with `bits` for each MS. None unless each has a fading one-ring channel for the whole run."""
+    """The cell's least NMSE in dB, with `bits` UL bits a slot for each MS.
+
+    None unless each MS has one antenna, and the same fading one-ring statistics on a line array in every slot and run.
+    """
+    if scenario.redraws or scenario.cell.panel is not None or any(ms.antennas > 1 for ms in scenario.mobiles):
+        return None
     errors = []
     for ms in scenario.mobiles:
         if ms.taps is None or ms.drift_deg_per_s or (statistics := ring_statistics(scenario, ms)).rho >= 1:

@@ -1,138 +1,155 @@
-"""Runs scenarios in memory on local processes or on Dask, and keeps each result so that a study can resume."""
+"""Plays the scenarios of a study in memory, each only once, and keeps every worker busy."""
 
-import hashlib
-import json
-from collections.abc import Iterator, Mapping
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, TypeVar
 
 from pathalign.play.memory import run_in_memory
-from pathalign.progress import Progress
-from pathalign.scenario.loading import Source, load_scenario
-from pathalign.scenario.overrides import key_parts
+from pathalign.progress import Progress, held_warnings, shown
+from pathalign.registry.users.carried import Carried
 from pathalign.scenario.schema import Scenario
-from pathalign.store.files import make_folder, require_empty, write_text
-from pathalign.store.run_folder import portable
-from shared.arrays import Array
+from pathalign.studies.folder import Outcome, StudyFolder, fingerprint, point_text
+from pathalign.studies.pools import DaskPool, LocalPool, Pool
 from shared.errors import InputError, RunError
 
-#: An interval needs several runs, so a study of a one-run scenario makes this many.
-DEFAULT_RUNS = 8
-_CONNECT_S = 20
-_Task = tuple[str, Scenario]
+T = TypeVar("T")
+#: Work whose next runs depend on the last. It yields scenarios, is sent their outcomes, and returns its finding.
+#: If a scenario is refused as it is played, the InputError is raised at the `yield`.
+Plan = Generator[list[Scenario], list[Outcome], T]
 
 
-@dataclass(frozen=True)
-class Outcome:
-    summary: dict[str, Any]
-    #: MS 0's measured NMSE in each slot.
-    first_ms_nmse_db: Array
+@contextmanager
+def open_study(
+    folder: Path,
+    flags: dict[str, Any],
+    scenarios: Sequence[Scenario],
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> Iterator["Workers"]:
+    """Take a study's folder. `flags` and `scenarios` tell this study from any other that the folder might hold."""
+    if jobs is not None and (jobs < 1 or scheduler is not None):
+        raise InputError(f"jobs is {jobs}; allowed: 1 or more, and not together with a scheduler")
+    store = StudyFolder(folder, flags, scenarios)
+    with shown(progress) as display, closing(Workers(store, jobs, scheduler, display)) as workers:
+        yield workers
 
 
-def study_scenario(
-    source: Source, overrides: Mapping[str, Any] | None, runs: int | None, default_runs: int = DEFAULT_RUNS
-) -> Scenario:
-    """With `runs` runs; or else as the overrides or the scenario say, unless the scenario alone says 1."""
-    settings = dict(overrides or {})
-    if runs is not None:
-        settings["runs"] = runs
-    scenario = load_scenario(source, settings)
-    if scenario.runs == 1 and ["runs"] not in map(key_parts, settings):
-        return load_scenario(scenario, {"runs": default_runs})
-    return scenario
-
-
-def fingerprint(scenario: Scenario) -> str:
-    text = json.dumps([version("pathalign"), portable(scenario)[0]], sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
-
-
-def _run(task: _Task) -> tuple[str, str]:
-    key, scenario = task
+def _play(key: str, scenario: Scenario, code: Carried) -> tuple[str, str | InputError]:
+    """What a worker does: it gives the scenario's point, or its refusal."""
+    code.install()
     if fingerprint(scenario) != key:
-        raise RunError("a worker has another version of pathalign, or other trace files")
-    result = run_in_memory(scenario)
-    series = result.series()["nmse_db"][:, 0].round(4).tolist()
-    return key, json.dumps(
-        {"scenario": portable(scenario)[0], "summary": result.summary, "series": series}, default=str
-    )
+        raise RunError("a worker sees another version of pathalign, or of a trace, weight file or plug-in")
+    try:
+        # A key may be idle at one point and not at the others, so the study warns of such keys, and not the run.
+        with held_warnings() as alerts:
+            return key, point_text(run_in_memory(scenario.changed(given=[], adjusted=[])), alerts)
+    except InputError as refusal:
+        return key, refusal
+
+
+@dataclass
+class _Waiting:
+    """A plan that stands at a `yield`."""
+
+    place: int
+    keys: list[str]
+    missing: int = 0
 
 
 class Workers:
-    """Owns a study's folder. `identity` tells this study from any other that the folder might hold."""
+    """Plays each distinct scenario once. Make one with `open_study`."""
 
-    def __init__(
-        self, folder: Path, identity: dict[str, Any], jobs: int | None, scheduler: str | None, progress: Progress
-    ) -> None:
-        if jobs is not None and (jobs < 1 or scheduler is not None):
-            raise InputError(f"jobs is {jobs}; allowed: 1 or more, and not together with a scheduler")
-        self._points, self._jobs, self._scheduler, self._progress = folder / "points", jobs, scheduler, progress
-        manifest, identity = folder / "study.json", json.loads(json.dumps(identity, default=str))
-        if not manifest.is_file():
-            require_empty(folder)
-        elif _read(manifest) != identity and any(self._points.glob("*.json")):
-            raise InputError(f"{folder} holds a different study, and is never overwritten; choose another --out")
-        make_folder(folder)
-        write_text(manifest, json.dumps(identity, indent=2) + "\n")
-        make_folder(self._points)
+    def __init__(self, store: StudyFolder, jobs: int | None, scheduler: str | None, progress: Progress) -> None:
+        self._store, self._jobs, self._scheduler, self._progress = store, jobs, scheduler, progress
+        self._pool: Pool | None = None
+        self._known: dict[str, Outcome | InputError] = {}
 
     def run(self, what: str, scenarios: list[Scenario]) -> list[Outcome]:
-        keys = [fingerprint(scenario) for scenario in scenarios]
-        distinct = dict(zip(keys, scenarios, strict=True))
-        tasks = [task for task in distinct.items() if _read(self._path(task[0])) is None]
-        self._progress.start(what, len(distinct))
-        if len(tasks) < len(distinct):
-            self._progress.say(f"{what}: {len(distinct) - len(tasks)} of {len(distinct)} are already done")
-            self._progress.advance(len(distinct) - len(tasks))
-        if tasks:
-            for key, text in (
-                _locally(tasks, self._jobs) if self._scheduler is None else _on_dask(tasks, self._scheduler)
-            ):
-                write_text(self._path(key), text)
-                self._progress.advance(1)
-        stored = [_read(self._path(key)) for key in keys]
-        return [Outcome(point["summary"], np.array(point["series"])) for point in stored]
+        """The outcome of each scenario. `what` names them on the progress bar."""
 
-    def _path(self, key: str) -> Path:
-        return self._points / f"{key}.json"
+        def alone(scenario: Scenario) -> Plan[Outcome]:
+            return (yield [scenario])[0]
 
+        return self.follow(what, [alone(scenario) for scenario in scenarios])
 
-def _read(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return None
+    def follow(self, what: str, plans: Sequence[Plan[T]]) -> list[T]:
+        """The finding of each plan. A plan goes on as soon as its own outcomes are in, so no worker waits for all."""
+        findings: dict[int, T] = {}
+        waiting: dict[str, list[_Waiting]] = {}
+        unplayed: deque[tuple[str, Scenario]] = deque()
 
+        def resume(place: int, keys: list[str] | None) -> None:
+            while True:
+                try:
+                    scenarios = self._step(plans[place], keys)
+                except StopIteration as end:
+                    findings[place] = end.value
+                    self._progress.advance(1)
+                    return
+                halted = _Waiting(place, keys := [fingerprint(scenario) for scenario in scenarios])
+                for key, scenario in dict(zip(keys, scenarios, strict=True)).items():
+                    if key not in waiting and not self._recall(key):
+                        unplayed.append((key, scenario))
+                        waiting[key] = []
+                    if key in waiting:
+                        waiting[key].append(halted)
+                        halted.missing += 1
+                if halted.missing:
+                    return
 
-def _locally(tasks: list[_Task], jobs: int | None) -> Iterator[tuple[str, str]]:
-    from concurrent.futures import BrokenExecutor
+        self._progress.start(what, len(plans))
+        for place in range(len(plans)):
+            resume(place, None)
+        if findings:
+            self._progress.say(f"{what}: {len(findings)} of {len(plans)} are already done")
+        while waiting:
+            pool = self._pool = self._pool or self._open_pool(len(unplayed))
+            while unplayed:
+                key, scenario = unplayed.popleft()
+                pool.submit(partial(_play, key, scenario, scenario.user_code()))
+            key, played = pool.next_result()
+            self._keep(key, played)
+            for halted in waiting.pop(key):
+                halted.missing -= 1
+                if not halted.missing:
+                    resume(halted.place, halted.keys)
+        return [findings[place] for place in range(len(plans))]
 
-    from joblib import Parallel, cpu_count, delayed
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.close()
 
-    pool = Parallel(min(jobs or cpu_count(), len(tasks)), return_as="generator_unordered", batch_size=1)
-    try:
-        yield from pool(map(delayed(_run), tasks))
-    except BrokenExecutor:
-        raise RunError(
-            "a worker process died, perhaps for want of memory; run again to resume, with fewer --jobs"
-        ) from None
+    def _step(self, plan: Plan[T], keys: list[str] | None) -> list[Scenario]:
+        if keys is None:
+            return next(plan)
+        outcomes = []
+        for key in keys:
+            if isinstance(outcome := self._known[key], InputError):
+                return plan.throw(outcome)
+            outcomes.append(outcome)
+        return plan.send(outcomes)
 
+    def _open_pool(self, calls: int) -> Pool:
+        if self._scheduler is not None:
+            return DaskPool(self._scheduler, self._progress)
+        from joblib import cpu_count
 
-def _on_dask(tasks: list[_Task], address: str) -> Iterator[tuple[str, str]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs Dask: run pip install ".[dask]" in the clone') from None
-    try:
-        with distributed.Client(address, timeout=_CONNECT_S, set_as_default=False) as client:
-            client.wait_for_workers(1, timeout=_CONNECT_S)
-            for future in distributed.as_completed(client.map(_run, tasks, pure=False), loop=client.loop):
-                yield future.result()
-    except InputError:
-        raise
-    except (OSError, ValueError, distributed.CancelledError, distributed.KilledWorker) as error:
-        raise RunError(f"the Dask scheduler at {address} failed: {error}") from None
+        processes = min(self._jobs or cpu_count(), calls)
+        return Pool() if processes == 1 else LocalPool(processes)
+
+    def _recall(self, key: str) -> bool:
+        if key not in self._known and (outcome := self._store.recall(key)) is not None:
+            self._known[key] = outcome
+        return key in self._known
+
+    def _keep(self, key: str, played: str | InputError) -> None:
+        if isinstance(played, InputError):
+            self._known[key] = played
+        else:
+            self._store.keep(key, played)
+            self._recall(key)

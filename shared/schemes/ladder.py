@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any
 
 from shared.panel import Panel
-from shared.schemes.settings import MIN_REPORT_BITS, Feedback
+from shared.schemes.settings import Feedback
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,5 @@ class Rung:
 
 
 def budget_ladder(context: LadderContext) -> Iterator[Rung]:
-    """A rung for each budget, at the shortest period that fills a report."""
-    for budget in context.budgets:
-        period = next(period for period in context.periods() if period * budget >= MIN_REPORT_BITS)
-        yield Rung({"budget_bits": budget, "period_slots": period})
+    """A rung for each budget. It names no period, so the frontier finds the best one."""
+    return (Rung({"budget_bits": budget}) for budget in context.budgets)

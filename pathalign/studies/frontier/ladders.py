@@ -1,86 +1,119 @@
-"""The configurations of each scheme that the frontier measures."""
+"""The curves of a frontier: each scheme's ladder of configurations, made for one cell."""
 
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+from pathalign.air.ms_air import MsAir
 from pathalign.registry.lookup import find_scheme
+from pathalign.scenario.checks import cell_deltas
 from pathalign.scenario.loading import load_scenario
 from pathalign.scenario.schema import Scenario
-from pathalign.studies.workers import Workers
-from shared.schemes.ladder import LadderContext, Rung
+from shared.errors import InputError
+from shared.pilots import FftPilots
+from shared.schemes.ladder import LadderContext, Rung, budget_ladder
 
-#: Candidates are screened over this many slots, with each of these report periods.
-_SCREEN_SLOTS, _SCREEN_RUNS = 40, 4
-_PERIODS = (1, 2, 4, 5, 8, 10, 20, 40)
+PLAIN_NOTE = "plain model"
+PERIOD, BUDGET = "feedback.period_slots", "feedback.budget_bits"
 
 
 @dataclass(frozen=True)
 class Configuration:
-    #: The scheme, and its rung's note.
-    curve: str
-    #: Keys of `[feedback]`.
-    settings: dict[str, Any]
+    """One scheme with its settings. The last three fields are those of its `Rung`."""
+
+    #: Dotted keys, as `--set` takes them.
+    overrides: dict[str, Any]
+    notes: tuple[str, ...] = ()
+    report_bits: int | None = None
+    variants: tuple[dict[str, Any], ...] = ()
+
+    @property
+    def scheme(self) -> str:
+        return self.overrides["feedback.scheme"]
+
+    @property
+    def curve(self) -> str:
+        return f"{self.scheme} ({', '.join(self.notes)})" if self.notes else self.scheme
+
+    def changed(self, overrides: Mapping[str, Any]) -> "Configuration":
+        return replace(self, overrides={**self.overrides, **overrides})
 
     def scenario(self, base: Scenario) -> Scenario:
-        return load_scenario(base, self.overrides())
+        return load_scenario(base, self.overrides)
 
-    def overrides(self) -> dict[str, Any]:
-        return {f"feedback.{key}": value for key, value in self.settings.items()}
-
-
-def _rungs(base: Scenario, scheme: str, budgets: list[int], cycle: int) -> list[tuple[Configuration, int | None]]:
-    """The scheme's own ladder, each rung with the bits of its report if it is a candidate."""
-    make, cell = find_scheme(scheme).ladder, base.cell
-    feedback = base.feedback.model_copy(update={"scheme": scheme})
-    rungs = make(LadderContext(feedback, cell.antennas, cell.tones, tuple(budgets), cycle)) if make else [Rung({})]
-    return [
-        (
-            Configuration(f"{scheme} ({rung.note})" if rung.note else scheme, {"scheme": scheme, **rung.settings}),
-            rung.report_bits,
-        )
-        for rung in rungs
-    ]
+    def refusal(self, base: Scenario) -> str | None:
+        """Why it cannot serve this cell, if it cannot."""
+        try:
+            self.scenario(base)
+        except InputError as error:
+            return str(error)
+        return None
 
 
-def ladder(base: Scenario, scheme: str, budgets: list[int], cycle: int, workers: Workers) -> list[Configuration]:
-    """What the frontier measures of a scheme: its plain rungs, and the best of its candidates."""
-    rungs = _rungs(base, scheme, budgets, cycle)
-    candidates = [(each, bits) for each, bits in rungs if bits is not None]
-    plain = [each for each, bits in rungs if bits is None]
-    return plain + (_screened(base, scheme, candidates, budgets, workers) if candidates else [])
+def on_one_scheme(scenario: Scenario) -> Scenario:
+    """Without the MSs' own feedback tables, so that a configuration holds for the whole cell."""
+    if not any(scenario.slots_of(ms).stop > scenario.warmup_slots for ms in scenario.mobiles):
+        raise InputError("every MS leaves before the warm-up ends, so there is nothing to measure")
+    return without_ms_keys(scenario, "feedback")
 
 
-def _screened(
-    base: Scenario, scheme: str, codebooks: list[tuple[Configuration, int]], budgets: list[int], workers: Workers
-) -> list[Configuration]:
-    """For each budget, the codebook and report period with the best SGCS, for each curve.
+def without_ms_keys(scenario: Scenario, *keys: str) -> Scenario:
+    used = [key for key in keys if any(key in ms.model_fields_set for ms in scenario.ms)]
+    return load_scenario(scenario, {f"ms.{key}": None for key in used}) if used else scenario
 
-    They are chosen on short runs with another seed: every codebook at one period, and the best one at every
-    period, which shows how a report ages. The frontier then measures the choices afresh.
+
+def curves(base: Scenario, scheme: str, budgets: Sequence[int]) -> list[list[Configuration]]:
+    """A scheme's ladder, split into its curves. It is never empty, though the cell may refuse all of it.
+
+    Where statistics are learnt, a scheme of the paper's gets a second curve on the paper's own model.
     """
-    slots = min(_SCREEN_SLOTS, base.slots)
-    periods = [period for period in _PERIODS if period <= min(slots, base.slots - base.warmup_slots)]
-    short = {"slots": slots, "warmup": 0, "ms.join_slot": None, "ms.leave_slot": None}
-    screen = load_scenario(base, {"seed": base.seed ^ 1, "runs": _SCREEN_RUNS, "link": {}, **short})
+    ladder = list(_ladder(base, scheme, budgets)) or [Configuration({"feedback.scheme": scheme})]
+    if find_scheme(scheme).origin == "paper" and on_our_tracker(base, scheme):
+        ladder += [replace(each.changed({"cell.tracker": "plain"}), notes=(*each.notes, PLAIN_NOTE)) for each in ladder]
+    by_curve: dict[str, list[Configuration]] = {}
+    for each in ladder:
+        by_curve.setdefault(each.curve, []).append(each)
+    return list(by_curve.values())
 
-    def scores(what: str, trials: list[tuple[Configuration, int]]) -> list[float]:
-        scenarios = [load_scenario(screen, rung.overrides() | {"feedback.period_slots": p}) for rung, p in trials]
-        return [outcome.summary["sgcs"] for outcome in workers.run(what, scenarios)]
 
-    quality = scores(f"Screening {scheme}", [(rung, periods[max(len(periods) - 3, 0)]) for rung, _ in codebooks])
-    best = codebooks[quality.index(max(quality))][0]
-    ageing = dict(zip(periods, scores(f"Ageing {scheme}", [(best, period) for period in periods]), strict=True))
-    chosen: dict[tuple[int, int], None] = {}
-    for curve, budget in product(dict.fromkeys(rung.curve for rung, _ in codebooks), [min(budgets) / 4, *budgets]):
-        fitting = [
-            (i, period)
-            for (i, (rung, bits)), period in product(enumerate(codebooks), periods)
-            if rung.curve == curve and bits <= budget * period
-        ]
-        if fitting:
-            chosen[max(fitting, key=lambda choice: quality[choice[0]] * ageing[choice[1]])] = None
-    return [
-        Configuration(codebooks[i][0].curve, codebooks[i][0].settings | {"period_slots": period})
-        for i, period in chosen
-    ]
+def on_our_tracker(base: Scenario, scheme: str) -> bool:
+    """Whether the scheme would track on a model that this project's learner chose, and not on the paper's."""
+    cell = base.changed(feedback=base.feedback.model_copy(update={"scheme": scheme}))
+    return cell.cell.tracker != "plain" and any(map(cell.learns, cell.mobiles))
+
+
+def _ladder(base: Scenario, scheme: str, budgets: Sequence[int]) -> Iterator[Configuration]:
+    described, cell = find_scheme(scheme), base.cell
+    make = described.ladder or (budget_ladder if described.budgeted else None)
+    if make is None:
+        return
+    context = LadderContext(
+        feedback=base.feedback.model_copy(update={"scheme": scheme}),
+        antennas=cell.antennas,
+        tones=cell.tones,
+        budgets=tuple(budgets),
+        cycle=_cycle(base) if described.pilots is FftPilots else 1,
+        panel=cell.panel,
+        ms_antennas=max(ms.antennas for ms in base.mobiles),
+        delay_slots=base.link.delay_slots,
+    )
+    for rung in make(context):
+        if not isinstance(rung, Rung):
+            raise InputError(f"the ladder of scheme {scheme!r} gives {rung!r}; allowed: a Rung for each configuration")
+        yield Configuration(
+            _in_feedback({"scheme": scheme, **rung.settings}),
+            (rung.note,) if rung.note else (),
+            rung.report_bits,
+            tuple(map(_in_feedback, rung.variants)),
+        )
+
+
+def _cycle(base: Scenario) -> int:
+    """How many slots the sequence of Δ takes to repeat."""
+    if base.cell.deltas:
+        return len(base.cell.deltas)
+    return len(cell_deltas(base, {k: MsAir(base, ms, k, range(1)).spread for k, ms in enumerate(base.mobiles)}))
+
+
+def _in_feedback(settings: dict[str, Any]) -> dict[str, Any]:
+    return {f"feedback.{key}": value for key, value in settings.items()}

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pathalign.pages.plots import COLOURS, NMSE_LABEL, SE_LABEL, Gallery, Plot, colours, legend_below, style
-from pathalign.studies.paper.findings import FULL_NAMES, SCALARS, Case, Findings
+from pathalign.studies.paper.findings import BOTH_KINDS, FULL_NAMES, SCALARS, Case, Findings
 
 _CODEBOOKS = ("dumb-joint", "dumb-dft", "dumb-householder")
 _JIANG: dict[str, Any] = {"color": COLOURS[-1], "linestyle": "-.", "label": FULL_NAMES["jiang"]}
@@ -34,7 +34,42 @@ def draw_all(folder: Path, found: Findings) -> list[Plot]:
     caption = "The prediction MSE matrix of MS 0 after the last slot, with Δ varying. Each block is one tap's antennas."
     with gallery.figure("prediction_mse", caption, 9.5, 4.3) as figure:
         _mse_pictures(figure, found)
+    caption = "What the verdicts depend on: the values of Δ, the data SNR, and the antennas. One scalar a tap."
+    with gallery.figure("depends", caption, 11, 3.8) as figure:
+        for draw, axes in zip((_by_delta, _by_data_snr, _by_antennas), figure.subplots(1, 3), strict=True):
+            draw(axes, found)
+        legend_below(figure, 4)
     return list(gallery.plots.values())
+
+
+def _look(scheme: str) -> dict[str, Any]:
+    return {"label": FULL_NAMES[scheme], **style(list(FULL_NAMES).index(scheme))}
+
+
+def _by_delta(axes: Axes, found: Findings) -> None:
+    for scheme in BOTH_KINDS:
+        axes.plot(found.all_deltas, [found.nmse(scheme, delta) for delta in found.all_deltas], **_look(scheme))
+    axes.axhline(found.nmse("smart"), color="black", linestyle="--", label="Smart MS, Δ varying")
+    axes.axhline(found.nmse("jiang"), **_JIANG)
+    axes.set(xticks=found.all_deltas, xlabel="Fixed Δ", ylabel="NMSE of MS 0 (dB)")
+
+
+def _by_data_snr(axes: Axes, found: Findings) -> None:
+    by_snr = sorted(found.rates_by_snr(), key=lambda rates: rates.snr_db)
+    snrs = [rates.snr_db for rates in by_snr]
+    for scheme in BOTH_KINDS:
+        axes.plot(snrs, [100 * rates.of("zf", scheme) / rates.perfect("zf") for rates in by_snr], **_look(scheme))
+    axes.set(xticks=snrs, xlabel="Data SNR (dB)", ylabel="ZF sum SE (% of perfect CSI's)")
+
+
+def _by_antennas(axes: Axes, found: Findings) -> None:
+    for scheme in BOTH_KINDS:
+        rows = [row for row in found.scaling() if row["scheme"] == scheme]
+        sizes, errors, bars = ([row[key] for row in rows] for key in ("antennas", "nmse_db", "nmse_db_ci95"))
+        axes.errorbar(sizes, errors, bars, capsize=2, **_look(scheme))
+    axes.set(xscale="log", xlabel="BS antennas", ylabel="NMSE of MS 0 (dB)")
+    axes.minorticks_off()
+    axes.set_xticks(sizes, map(str, sizes))
 
 
 def _rule(delta: int | None) -> str:
@@ -56,27 +91,26 @@ def _nmse_panels(figure: Figure, found: Findings, schemes: tuple[str, ...], with
 
 def _rates(axes: Axes, found: Findings, precoder: str, xs: list[float], cases: list[Case], line: str) -> None:
     scheme = cases[0].scheme
-    values = [found.rate(precoder, scheme, case.delta, case.scalars) for case in cases]
+    values = [found.rates.of(precoder, scheme, case.delta, case.scalars) for case in cases]
     bars = [found.interval(precoder, case) for case in cases]
-    look = style(list(FULL_NAMES).index(scheme))
-    axes.errorbar(xs, values, bars, capsize=2, linestyle=line, label=FULL_NAMES[scheme], **look)
+    axes.errorbar(xs, values, bars, capsize=2, linestyle=line, **_look(scheme))
 
 
 def _rates_by_delta(axes: Axes, found: Findings, precoder: str, schemes: tuple[str, ...]) -> None:
     rules = (*found.deltas, None)
     for scheme, offset in zip(schemes, np.linspace(-0.2, 0.2, len(schemes)), strict=True):
         _rates(axes, found, precoder, list(np.arange(len(rules)) + offset), [Case(scheme, d) for d in rules], "none")
-    axes.axhline(found.perfect(precoder), **_PERFECT)
-    axes.axhline(found.rate(precoder, "jiang"), **_JIANG)
+    axes.axhline(found.rates.perfect(precoder), **_PERFECT)
+    axes.axhline(found.rates.of(precoder, "jiang"), **_JIANG)
     axes.set_xticks(range(len(rules)), map(_rule, rules))
     axes.set(title=f"{precoder.upper()} precoding", ylabel=SE_LABEL)
 
 
 def _rates_by_amount(axes: Axes, found: Findings) -> None:
-    for scheme in ("smart", "dumb-dft"):
+    for scheme in BOTH_KINDS:
         _rates(axes, found, "zf", list(SCALARS), [Case(scheme, None, scalars) for scalars in SCALARS], "-")
-    axes.axhline(found.rate("zf", "ideal"), color=COLOURS[0], linestyle="--", label=FULL_NAMES["ideal"])
-    axes.axhline(found.perfect("zf"), **_PERFECT)
+    axes.axhline(found.rates.of("zf", "ideal"), color=COLOURS[0], linestyle="--", label=FULL_NAMES["ideal"])
+    axes.axhline(found.rates.perfect("zf"), **_PERFECT)
     axes.set(xticks=SCALARS, xlabel="Scalars for each tap and slot", ylabel=f"ZF {SE_LABEL[0].lower()}{SE_LABEL[1:]}")
 
 

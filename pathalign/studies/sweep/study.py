@@ -1,31 +1,35 @@
 """`sweep`: a grid of runs over any scenario keys, to a tidy CSV, plots and a page."""
 
-import json
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pathalign.progress import shown
-from pathalign.scenario.loading import Source, normalised
-from pathalign.scenario.overrides import key_parts
+from pathalign.measure.intervals import Difference, differences, figure_of
+from pathalign.progress import warn
+from pathalign.scenario.loading import Source
 from pathalign.store.files import Destination, write_csv
-from pathalign.studies.sweep.page import write_sweep_page
-from pathalign.studies.workers import Workers, fingerprint, study_scenario
+from pathalign.studies.grid import Vary, grid, label
+from pathalign.studies.notes import announce_alerts, announce_warnings
+from pathalign.studies.sweep.page import Sweep, write_sweep_page
+from pathalign.studies.workers import open_study
 from shared.errors import InputError
+from shared.pilots import PortPilots
 
-MAX_POINTS = 10_000
-_COLUMNS = ["ms", "metric", "value", "ci95_low", "ci95_high", "runs"]
 _OF_AN_MS = ("ul_bits_per_slot", "dl_bits_per_slot", "setup_bits", "outside_power")
+#: The summary's groups of rates, and the metric that each of their members becomes.
+_RATES = {
+    "sum_se": "se_{}",
+    "sum_se_subband": "se_{}_subband",
+    "net_se": "net_se_{}",
+    "net_se_subband": "net_se_{}_subband",
+}
 
 
 def sweep(
     scenario: Source = None,
     overrides: Mapping[str, Any] | None = None,
     *,
-    vary: Mapping[str, Sequence[Any]],
+    vary: Vary,
     out: Destination,
     runs: int | None = None,
     jobs: int | None = None,
@@ -36,76 +40,87 @@ def sweep(
 
     Every point has the same seed, and so the same channels. Called again on the same folder, it resumes.
     """
-    return run_sweep(scenario, overrides, vary, Path(out), runs, jobs, scheduler, progress).rows
-
-
-@dataclass(frozen=True)
-class Sweep:
-    points: list[dict[str, Any]]
-    summaries: list[dict[str, Any]]
-    rows: list[dict[str, Any]]
+    return run_sweep(scenario, overrides, vary, Path(out), runs, jobs, scheduler, progress)[1]
 
 
 def run_sweep(
     scenario: Source,
     overrides: Mapping[str, Any] | None,
-    vary: Mapping[str, Sequence[Any]],
+    vary: Vary,
     folder: Path,
     runs: int | None,
     jobs: int | None,
     scheduler: str | None,
     progress: bool,
-) -> Sweep:
-    points = _grid(vary)
-    scenarios = []
-    for point in points:
-        try:
-            scenarios.append(study_scenario(scenario, {**(overrides or {}), **point}, runs))
-        except InputError as error:
-            where = ", ".join(f"{key}={label(value)}" for key, value in point.items())
-            raise InputError(f"at {where}: {error}") from None
-    if runs is not None and ["runs"] in map(key_parts, vary):
-        raise InputError("runs is both varied and fixed; allowed: one of the two")
-    with shown(progress) as display:
-        identity = {"study": "sweep", "vary": list(vary), "points": [fingerprint(each) for each in scenarios]}
-        outcomes = Workers(folder, identity, jobs, scheduler, display).run("Points", scenarios)
-    labelled = [{key: _cell(value) for key, value in point.items()} for point in points]
-    rows = [point | row for point, each in zip(labelled, outcomes, strict=True) for row in _rows(each.summary)]
-    header = list(dict.fromkeys([*vary, *_COLUMNS]))
-    write_csv(folder / "sweep.csv", header, ([row[name] for name in header] for row in rows))
+) -> tuple[Sweep, list[dict[str, Any]]]:
+    """As `sweep`, but it also gives what the tables are made from."""
+    if not vary:
+        raise InputError("nothing to vary; give --vary KEY=A,B,...")
+    points = grid(scenario, overrides, vary, runs)
+    scenarios = [each.scenario for each in points]
+    warnings = announce_warnings(scenarios, overrides, vary)
+    with open_study(folder, {"study": "sweep", "vary": list(vary)}, scenarios, jobs, scheduler, progress) as workers:
+        outcomes = workers.run("Points", scenarios)
+    announce_alerts((alert for each in outcomes for alert in each.alerts), warnings)
     summaries = [each.summary for each in outcomes]
-    write_sweep_page(folder, labelled, summaries)
-    return Sweep(labelled, summaries, rows)
-
-
-def label(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, default=str)
+    labelled = [{key: _cell(value) for key, value in each.values.items()} for each in points]
+    unexplained = [key for key in vary if not any(each.startswith(f"{key} ") for each in warnings)]
+    warn(idle := [text for key in unexplained for text in _changed_nothing(key, labelled, summaries)])
+    by_subband = any(each.scheme_of(ms).pilots is PortPilots for each in scenarios for ms in each.mobiles) or any(
+        ms["origin"] == "nr" or ms["nmse_db"] is None for each in summaries for ms in each["ms"]
+    )
+    changes = [differences(summaries[0], each) for each in summaries]
+    done = Sweep(labelled, summaries, changes, [*warnings, *idle], by_subband)
+    rows = [
+        point | row | {"warnings": "; ".join(done.warnings)}
+        for point, summary, change in zip(labelled, summaries, changes, strict=True)
+        for row in _rows(summary, change)
+    ]
+    write_csv(folder / "sweep.csv", list(rows[0]), (list(row.values()) for row in rows))
+    write_sweep_page(folder, done)
+    return done, rows
 
 
 def _cell(value: Any) -> Any:
     return value if type(value) in (int, float) else label(value)
 
 
-def _grid(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    if not vary:
-        raise InputError("nothing to vary; give --vary KEY=A,B,...")
-    for key, values in vary.items():
-        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
-            raise InputError(f"the values to vary {key} over are {values!r}; allowed: a list of one or more")
-    if (count := math.prod(len(values) for values in vary.values())) > MAX_POINTS:
-        raise InputError(f"the sweep has {count} points; allowed: up to {MAX_POINTS}")
-    return [dict(zip(vary, values, strict=True)) for values in product(*map(normalised, vary.values()))]
+def _changed_nothing(key: str, points: list[dict[str, Any]], summaries: list[dict[str, Any]]) -> Iterator[str]:
+    """A warning, if the key took several values and none of them made a difference."""
+    first: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for point, summary in zip(points, summaries, strict=True):
+        figures = summary | {"slots_per_s": None}
+        if first.setdefault(tuple(value for name, value in point.items() if name != key), figures) != figures:
+            return
+    if len({point[key] for point in points}) > 1:
+        yield f"{key} has no effect: each of its values gave the same bits and the same figures"
 
 
-def _rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """One for each figure of the cell and of each MS."""
+def _rows(summary: dict[str, Any], changes: dict[str, Difference]) -> Iterator[dict[str, Any]]:
+    """One for each figure of the cell and of each MS. The cell's averages have their change from the first point."""
     for entry in (summary, *summary["ms"]):
-        figures = {name: (entry[name], entry["ci95"].get(name)) for name in ("nmse_db", "predicted_nmse_db", "sgcs")}
+        fields = {name: name for name in ("nmse_db", "predicted_nmse_db", "sgcs", "sgcs_subband")}
         if entry is summary:
-            figures |= {f"se_{name}": (rate, entry["ci95"]["sum_se"][name]) for name, rate in entry["sum_se"].items()}
-            figures |= {f"{kind}_per_slot": (cost["per_slot"], None) for kind, cost in entry["ledger"].items()}
+            fields |= {form.format(name): f"{group}.{name}" for group, form in _RATES.items() for name in entry[group]}
+            exact = {f"{kind}_per_slot": cost["per_slot"] for kind, cost in entry["ledger"].items()}
+            exact |= {name: entry["overhead"][name] for name in ("dl_share", "ul_share")}
         else:
-            figures |= {name: (entry[name], None) for name in _OF_AN_MS}
-        for metric, (value, half) in figures.items():
-            bounds = (None, None) if value is None or half is None else (value - half, value + half)
-            yield dict(zip(_COLUMNS, (entry.get("id", "cell"), metric, value, *bounds, summary["runs"]), strict=True))
+            exact = {name: entry[name] for name in _OF_AN_MS}
+        intervals = {"predicted_nmse_db": None, **entry["ci95"]}
+        figures = {metric: (figure_of(entry, name), figure_of(intervals, name)) for metric, name in fields.items()}
+        for metric, (value, half) in (figures | {metric: (value, None) for metric, value in exact.items()}).items():
+            change, spread = changes.get(fields.get(metric, ""), (None, None)) if entry is summary else (None, None)
+            yield {
+                "ms": entry.get("id", "cell"),
+                "metric": metric,
+                "value": value,
+                **_bounds("ci95", value, half),
+                "runs": summary["runs"],
+                "difference": change,
+                **_bounds("difference_ci95", change, spread),
+            }
+
+
+def _bounds(name: str, value: float | None, half: float | None) -> dict[str, float | None]:
+    low, high = (None, None) if value is None or half is None else (value - half, value + half)
+    return {f"{name}_low": low, f"{name}_high": high}

@@ -1,0 +1,107 @@
+"""A row of the frontier: what one configuration spends and achieves."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from pathalign.registry.lookup import find_scheme
+from pathalign.scenario.schema import Scenario
+from pathalign.studies.floor import floor_db
+from pathalign.studies.frontier.ladders import BUDGET, Configuration, on_our_tracker
+
+Point = dict[str, Any]
+#: The `origin` of the paper's scheme when it tracks on a model of this project's.
+MIXED = "paper+pathalign"
+_UL_BITS, _DL_BITS = ("ul_report", "ul_setup"), ("dl_control", "dl_broadcast", "dl_setup")
+_PARTLY_ONCE = ("ul_setup", "dl_setup", "ul_pilots")
+
+
+def point(
+    base: Scenario, configuration: Configuration, summary: dict[str, Any], setup_slots: int | None = None
+) -> Point:
+    """Bits, elements and UL pilots are for one MS, with its share of what is broadcast. The rest is the cell's."""
+    ledger, intervals, mobiles = summary["ledger"], summary["ci95"], len(summary["ms"])
+    total = {kind: cost["total"] for kind, cost in ledger.items()}
+    ms_slots = sum(ms["slots"] for ms in summary["ms"])
+    uplink, downlink = total["ul_report"] / ms_slots, (total["dl_control"] + total["dl_broadcast"]) / ms_slots
+    setup = (total["ul_setup"] + total["dl_setup"]) / mobiles
+    bits = uplink + downlink + setup / (setup_slots or ms_slots / mobiles)
+
+    def costs(weights: dict[str, float]) -> tuple[float, float]:
+        """For one MS: what it spends once, and what in every slot. Refreshes and sounding that go on are the latter."""
+        running = sum(weight * _lasting(ledger, kind, summary["slots"]) for kind, weight in weights.items())
+        once = sum(weight * total[kind] for kind, weight in weights.items()) - running
+        return max(0.0, once) / mobiles, running / ms_slots
+
+    up, down = 1 / base.radio.ul_bits_per_element, 1 / base.radio.dl_bits_per_element
+    once_bits, running_bits = costs(dict.fromkeys((*_UL_BITS, *_DL_BITS), 1))
+    once_elements, running_elements = costs(
+        dict.fromkeys(_UL_BITS, up) | dict.fromkeys(_DL_BITS, down) | {"ul_pilots": 1, "dl_pilots": 1}
+    )
+
+    def with_interval(name: str, field: str, part: str | None = None) -> dict[str, float | None]:
+        value, half = (source[field] if part is None else source[field][part] for source in (summary, intervals))
+        return {name: value, f"{name}_ci95": half}
+
+    words = {key: json.dumps(value, separators=(",", ":")).strip('"') for key, value in configuration.overrides.items()}
+    return {
+        "curve": configuration.curve,
+        "scheme": configuration.scheme,
+        "settings": " ".join(f"{key}={value}" for key, value in words.items()),
+        "budget_bits": configuration.overrides.get(BUDGET),
+        "bits_per_slot": bits,
+        "bits_per_s": bits / base.cell.slot_s,
+        "ul_bits_per_slot": uplink,
+        "dl_bits_per_slot": downlink,
+        "setup_bits": setup,
+        "dl_pilots_per_slot": ledger["dl_pilots"]["per_slot"],
+        "ul_pilots_per_slot": total["ul_pilots"] / ms_slots,
+        **with_interval("nmse_db", "nmse_db"),
+        "predicted_nmse_db": summary["predicted_nmse_db"],
+        "floor_nmse_db": floor_db(base, max(ms["ul_bits_per_slot"] for ms in summary["ms"])),
+        **with_interval("sgcs", "sgcs"),
+        **with_interval("se_zf", "sum_se", "zf"),
+        "se_zf_perfect": summary["sum_se"]["zf_perfect"],
+        "runs": summary["runs"],
+        "warnings": "; ".join(summary["warnings"]),
+        "origin": _origin(base, configuration),
+        "period_slots": configuration.overrides.get("feedback.period_slots", base.feedback.period_slots),
+        **with_interval("sgcs_subband", "sgcs_subband"),
+        **with_interval("se_zf_subband", "sum_se_subband", "zf"),
+        "se_zf_subband_perfect": summary["sum_se_subband"]["zf_perfect"],
+        **with_interval("net_se_zf", "net_se", "zf"),
+        **with_interval("net_se_zf_subband", "net_se_subband", "zf"),
+        "ul_share": summary["overhead"]["ul_share"],
+        "dl_share": summary["overhead"]["dl_share"],
+        "once_bits": once_bits,
+        "running_bits_per_slot": running_bits,
+        "once_elements": once_elements,
+        "running_elements_per_slot": running_elements,
+    }
+
+
+def _lasting(ledger: dict[str, Any], kind: str, slots: int) -> float:
+    """The part of a kind's total that would recur if the run went on."""
+    cost = ledger[kind]
+    return min(cost["scored_per_slot"] * slots, cost["total"]) if kind in _PARTLY_ONCE else cost["total"]
+
+
+def _origin(base: Scenario, configuration: Configuration) -> str:
+    origin = find_scheme(configuration.scheme).origin
+    ours = on_our_tracker(configuration.scenario(base), configuration.scheme)
+    return MIXED if origin == "paper" and ours else origin
+
+
+def envelope(points: Sequence[Point], cost: str, gain: str, sign: int = 1) -> list[Point]:
+    """The points that no cheaper one matches, from cheap to dear. `sign` is -1 where less of `gain` is better."""
+    kept: list[Point] = []
+    for each in sorted(points, key=lambda point: (point[cost], -sign * point[gain])):
+        if not kept or sign * each[gain] > sign * kept[-1][gain]:
+            kept.append(each)
+    return kept
+
+
+def cheapest(points: Sequence[Point], target_db: float) -> Point | None:
+    """The point with the fewest bits whose NMSE is `target_db` or lower."""
+    reaching = [point for point in points if point["nmse_db"] is not None and point["nmse_db"] <= target_db]
+    return min(reaching, key=lambda point: point["bits_per_slot"], default=None)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from pathalign.studies.frontier.ladders import PERIOD, Configuration
+from pathalign.studies.frontier.screening import Screening
+from pathalign.studies.frontier.trials import Scores
+from tests.helpers import small
+
+BUDGETS = (4, 14, 28, 56, 112, 224)
+
+
+class Model:
+    """Stands in for the runs: a report fades by `rho` in each slot, and pilots cost `pilots` / period."""
+
+    periods, longest = list(range(1, 41)), 40
+
+    def __init__(self, seed):
+        rng = np.random.default_rng(seed)
+        self.rho, self.pilots, self.played = 1 - 10 ** rng.uniform(-3, -0.3), rng.uniform(0.1, 3), set()
+        sizes = rng.integers(20, 600, 30)
+        self.quality = (1 - 3 / np.sqrt(sizes)) * rng.uniform(0.8, 1, 30)
+        self.candidates = [Configuration({"seed": i}, report_bits=int(bits)) for i, bits in enumerate(sizes)]
+
+    def scores(self, each):
+        period = each.overrides[PERIOD]
+        sgcs = self.quality[each.overrides["seed"]] * np.mean(self.rho ** np.arange(period))
+        return Scores(sgcs, sgcs * max(0, 1 - self.pilots / period))
+
+    def rank(self, candidates):
+        yield from ()
+        return [self.quality[each.overrides["seed"]] for each in candidates]
+
+    def score(self, configurations):
+        yield from ()
+        self.played |= {tuple(each.overrides.values()) for each in configurations}
+        return list(map(self.scores, configurations))
+
+    def every_pair(self, budget):
+        pairs = ((each, period) for each in self.candidates for period in self.periods)
+        return [self.scores(each.changed({PERIOD: p})) for each, p in pairs if each.report_bits <= budget * p]
+
+
+def finding(plan):
+    with pytest.raises(StopIteration) as end:
+        next(plan)
+    return end.value.value
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_screening_finds_what_trying_every_pair_would_with_few_trials(seed):
+    model = Model(seed)
+    screening = Screening(small(), model)
+    finding(screening.rank(model.candidates))
+    chosen = finding(screening.most_accurate(BUDGETS))[::-1]
+    best = [max(each.sgcs_subband for each in model.every_pair(budget)) for budget in BUDGETS]
+    assert [model.scores(each).sgcs_subband for each in chosen] == best
+    assert len(model.played) <= 5 * len(BUDGETS)
+    (efficient,) = finding(screening.most_efficient(56))
+    most = max(each.net_se_zf_subband for each in model.every_pair(56))
+    assert model.scores(efficient).net_se_zf_subband >= 0.97 * most
