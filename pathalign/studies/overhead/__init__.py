@@ -1,0 +1,5 @@
+"""Overhead and net SE as the array and the cell grow."""
+
+from pathalign.studies.overhead.study import overhead
+
+__all__ = ["overhead"]

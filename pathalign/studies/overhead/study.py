@@ -1,0 +1,96 @@
+"""`overhead`: what pilots and signalling take of the band, and what is left, against antennas and against MSs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pathalign.registry.lookup import find_scheme
+from pathalign.scenario.loading import Source, load_scenario
+from pathalign.store.files import Destination
+from pathalign.studies.frontier.case import Case
+from pathalign.studies.frontier.ladders import BUDGET, Configuration, curves
+from pathalign.studies.frontier.screening import NET_SE, Screening
+from pathalign.studies.frontier.study import findings, named_schemes, nothing_fits, write_findings
+from pathalign.studies.grid import grid, study_scenario
+from pathalign.studies.notes import announce_warnings
+from pathalign.studies.overhead.page import write_overhead_page
+from pathalign.studies.workers import Plan, open_study
+
+DEFAULT_ANTENNAS, DEFAULT_COUNTS = (32, 64, 128, 256), (2, 4, 8, 16)
+DEFAULT_SCHEMES = ("dumb-dft", "smart-innovation", "nr-etype2", "nr-fetype2")
+DEFAULT_RUNS = 2
+_MOST_VALUES = 16
+
+
+def overhead(
+    scenario: Source = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: Destination,
+    antennas: Sequence[int] = DEFAULT_ANTENNAS,
+    counts: Sequence[int] = DEFAULT_COUNTS,
+    schemes: Sequence[str] | None = None,
+    runs: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Write `overhead.csv`, its plot and `report.html`, and give what `overhead.json` holds.
+
+    The scenario is played with each number of `antennas`, and with each of the `counts` of MSs. In each cell, every
+    scheme gets the settings and period with its best net SE within `feedback.budget_bits` UL bits a slot.
+    """
+    names, base = named_schemes(schemes or DEFAULT_SCHEMES), study_scenario(scenario, overrides, runs, DEFAULT_RUNS)
+    # Statistics that the BS is simply told would cost no sounding, and the allowed Δ turn on the array.
+    fair = {"cell.statistics": "sounded"} if base.cell.statistics == "auto" else {}
+    base = load_scenario(base, {**fair, "cell.deltas": None})
+    by_antennas, by_count = (
+        [Case(each.name, each.scenario) for each in grid(base, {}, vary, base.runs, _MOST_VALUES)]
+        for vary in ({"cell.antennas": antennas}, {"population.count": counts})
+    )
+    cases = [*by_antennas, *by_count]
+    plans = [plan for case in cases for name in names for plan in _plans(case, name)]
+    if not plans:
+        raise nothing_fits(cases)
+    samples = [each for case in cases for each in case.samples]
+    doubts = []
+    if base.cell.statistics == "known":
+        doubts.append('cell.statistics is "known", so the sounding that path aligning needs is not counted')
+    if "cell.deltas" in (overrides or {}):
+        doubts.append("cell.deltas has no effect, since each array takes the values of Corollary 1.2")
+    warnings = announce_warnings(samples, overrides, more=doubts)
+    folder = Path(out)
+    with open_study(folder, {"study": "overhead", "schemes": names}, samples, jobs, scheduler, progress) as workers:
+        workers.follow("Points", plans)
+    for case in cases:
+        size = {"antennas": case.base.cell.antennas, "mobiles": len(case.base.mobiles)}
+        case.points = sorted(
+            (size | each for each in case.points), key=lambda p: (names.index(p["scheme"]), p["curve"])
+        )
+    report = findings(cases, names, warnings)
+    write_findings(folder / "overhead", report)
+    write_overhead_page(folder, base, by_antennas, by_count, report)
+    return report
+
+
+def _plans(case: Case, scheme: str) -> Iterator[Plan[None]]:
+    """One for each curve of a scheme that offers candidates. Any other has the scenario's settings but its period."""
+    budget = case.base.feedback.budget_bits
+    offered = [
+        [each for each in curve if each.report_bits is not None] for curve in curves(case.base, scheme, [budget])
+    ]
+    for curve in filter(None, offered):
+        if candidates := case.served(curve, every=False):
+            yield case.measure(curve[0].curve, partial(_best_candidate, case, candidates, budget))
+    if not any(offered):
+        keys = {"feedback.scheme": scheme} | ({BUDGET: budget} if find_scheme(scheme).budgeted else {})
+        screening = Screening(case.base, case.trials)
+        if rungs := case.served([Configuration(keys)], screening=screening):
+            yield case.measure(scheme, partial(screening.best_periods, rungs, NET_SE))
+
+
+def _best_candidate(case: Case, candidates: list[Configuration], budget: int) -> Plan[list[Configuration]]:
+    screening = Screening(case.base, case.trials)
+    yield from screening.rank(candidates)
+    return (yield from screening.most_efficient(budget))
