@@ -10,6 +10,7 @@ from shared.arrays import Array
 
 #: An MS that stays silent asks for ever longer steps, of which only so many are kept.
 _MOST_KEPT = 128
+_BAND_VALUES = 32768
 
 
 def sandwich(step: Array, blocks: Array) -> Array:
@@ -26,6 +27,7 @@ class Dynamics:
         uniform = self.order == 1 and not np.iscomplexobj(step) and (step == step.flat[0]).all()
         #: The paper's one real ρ, where A is no more than that.
         self.rho = float(step.flat[0]) if uniform else None
+        self._by_mode = np.ascontiguousarray(np.moveaxis(step, 2, 0), complex)
         self._over = {1: self}
 
     def over(self, slots: int) -> "Dynamics":
@@ -64,19 +66,16 @@ class Dynamics:
             out = (np.ascontiguousarray(covariance, complex).view(float) * self.rho**2).view(complex)
             out.reshape(-1)[:: len(out) + 1] += self.drive[0, 0]
             return out
-        order, modes, step, against = self.order, self.modes, self.step, self.step.conj()
+        order, modes, size = self.order, self.modes, len(covariance)
         out = np.empty((order, modes, order, modes), complex)
-        blocks = covariance.reshape(out.shape)
-        # A band of rows at a time, so that the intermediate arrays stay in the cache.
-        size = max(1, 16384 // (order**2 * modes))
-        for start in range(0, modes, size):
-            band = slice(start, start + size)
-            rows = step[:, 0, band, None, None] * blocks[0, band]
-            for k in range(1, order):
-                rows += step[:, k, band, None, None] * blocks[k, band]
-            np.multiply(rows[:, :, 0, None], against[:, 0], out=out[:, band])
-            for k in range(1, order):
-                out[:, band] += rows[:, :, k, None] * against[:, k]
+        rows = covariance.reshape(order, modes, size).swapaxes(0, 1)
+        # P is Hermitian, so a band of the columns of A P A^H is A (A P)^H for that band of rows.
+        # Bands keep the intermediate arrays in the cache.
+        for start in range(0, modes, width := max(1, _BAND_VALUES // (order * size))):
+            band = slice(start, start + width)
+            turned = np.conjugate((self._by_mode[band] @ rows[band]).reshape(-1, order, order, modes).T, order="C")
+            moved = self._by_mode @ turned.reshape(modes, order, -1)
+            out[..., band] = moved.reshape(modes, order, order, -1).swapaxes(0, 1)
         np.einsum("injn->ijn", out)[...] += self.drive
         return out.reshape(covariance.shape)
 
