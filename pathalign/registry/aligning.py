@@ -71,12 +71,14 @@ SCHEMES = {
     ),
     "smart": _of_the_paper(
         *halves("smart:Smart", "smart:Smart"),
+        smart=True,
         description="The MS filters its pilots, and sends the parts of its estimate that the BS knows least",
         ladder=_long_ladder,
         look=Look(5, "o", "--"),
     ),
     "smart-innovation": _of_ours(
         *halves("smart:SmartInnovation", "smart:SmartInnovation"),
+        smart=True,
         description="The MS filters its pilots, and sends its estimate minus the BS's prediction",
         look=Look(0, "o", "-"),
     ),
