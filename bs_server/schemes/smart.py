@@ -201,6 +201,12 @@ class SmartInnovation(SmartHalf):
         )
 
     def steady_curve(self) -> steady.SteadyError:
-        return steady.of_innovations(
-            (self._difference.filters if self._difference else self.mirror.filters).model, self.context.delay_slots
-        )
+        filters = self._difference.filters if self._difference else self.mirror.filters
+        curve = steady.of_innovations(filters.model, self.context.delay_slots)
+
+        def in_turns(bits: float, every_slots: float) -> float:
+            """Under late control each share of the modes is described only once in a round trip."""
+            shares = self._delay // every_slots + 1
+            return curve(bits * shares, every_slots * shares)
+
+        return in_turns
