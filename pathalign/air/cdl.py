@@ -18,7 +18,7 @@ Not modelled: a mechanical tilt, and the scaling of K-factors in section 7.7.6.
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -99,7 +99,7 @@ class Cdl:
         self.antennas, self.panel, self.ms_antennas = antennas, panel, ms_antennas
         self.doppler_hz, self.xpr = doppler_hz, 10 ** (table.xpr_db / 10)
         self.delays_s: Array = delay_spread_s * np.array([row[0] for row in table.clusters])
-        power, *angles = astuple(_draw_rays(table, rng))
+        power, angles = _draw_rays(table, rng)
         # Drawn even when it is fixed, so that fixing it leaves the generator's later draws as they were.
         drawn_deg = 360.0 * rng.random()
         self.heading_deg = drawn_deg if heading_deg is None else heading_deg
@@ -189,8 +189,11 @@ class CdlLink:
         return (self._amplitudes * coarse[:, None]).reshape(len(fine), -1, fine.shape[1]), fine
 
 
-def _draw_rays(table: Profile, rng: np.random.Generator) -> Rays:
-    """Steps 1 and 2 of section 7.7.1: spread each cluster into rays, and couple their angles at random."""
+def _draw_rays(table: Profile, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Steps 1 and 2 of section 7.7.1: spread each cluster into rays, and couple their angles at random.
+
+    Gives their powers (paths, 21), and their AOD, AOA, ZOD and ZOA (4, paths, 21).
+    """
     rows = np.array(table.clusters)
     offsets = np.concatenate([RAY_OFFSETS, np.negative(RAY_OFFSETS)])
     order = np.argsort(rng.random((4, len(rows), len(offsets))), kind="stable")
@@ -200,7 +203,7 @@ def _draw_rays(table: Profile, rng: np.random.Generator) -> Rays:
     power[:, :-1] = 10 ** (rows[:, 1:2] / 10) / len(offsets)
     if table.los_db is not None:
         power[0, -1] = 10 ** (table.los_db / 10)
-    return Rays(power / power.sum(), *np.radians(angles_deg))
+    return power / power.sum(), np.radians(angles_deg)
 
 
 def _check_finite(least: float = -math.inf, /, **values: float) -> None:

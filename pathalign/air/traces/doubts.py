@@ -43,14 +43,15 @@ def paths_like_tones(gains: Array) -> str | None:
 
 def tones_like_paths(values: Array) -> str | None:
     """For a frequency response (time, antenna, tone)."""
-    if values.shape[-1] < _FEWEST:
-        return None
     used = values[..., _sample(values).any(axis=(0, 1))]
-    if used.shape[-1] >= _FEWEST and _last_axis(used)[1] >= 0.01:
+    if min(values.shape[-1], 2 * used.shape[-1]) < _FEWEST:
+        return None
+    correlation, evenness = _last_axis(used)
+    if evenness >= (0.01 if correlation > 0.3 else 0.15):
         return None
     return (
-        "its tones differ in mean power as paths or taps do, by more than 20 dB. Check `trace_axes`, and that the "
-        "array is a frequency response"
+        "its tones differ in mean power as paths or taps do. Check `trace_axes`, and that the array is a frequency "
+        "response"
     )
 
 

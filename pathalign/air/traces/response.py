@@ -8,7 +8,6 @@ where A[i, p] = exp(-j2π f_i τ_p).
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from pathalign.air.traces.catalogue import check_size
 from shared.arrays import Array
@@ -18,8 +17,8 @@ from shared.errors import InputError
 _EMPTY, _KAISER_BETA = 1e-5, 10.0
 #: With more values than this, a channel leaves some delays empty, and they show the level of the noise.
 _RESOLVING_VALUES = 64
-_MOST_PATHS = 4096
-_LOADING = 1e-9
+_MOST_PATHS = 2048
+_LEAST_LOADING = 1e-9
 #: Values this many steps outside the band still steady the fit at its edges.
 _MARGIN = 8
 
@@ -52,11 +51,14 @@ def fit_paths(values: Array, spacing_hz: float, first_hz: float | None, bandwidt
     # A tone that is always zero, as a guard or the carrier's own may be, says nothing.
     used = rows.any(axis=0)
     rows, weighted = rows[:, used], np.exp(-2j * np.pi * np.outer(frequencies[used], delays_s)) * np.sqrt(powers)
-    gram = weighted.conj().T @ weighted
-    matched = rows @ weighted.conj()
-    white = np.linalg.solve(gram + _LOADING * gram.trace().real * np.eye(len(gram)), matched.T).T
-    missed = 1 - np.vdot(white, matched).real / np.vdot(rows, rows).real
-    return Fit((white * np.sqrt(powers)).reshape(*values.shape[:2], -1), delays_s, float(missed))
+    strengths, modes = np.linalg.eigh(weighted.conj().T @ weighted)
+    matched = rows @ (weighted @ modes).conj()
+    # What even the closest fit misses is noise, and sets ε.
+    held = np.sum(np.abs(matched) ** 2, axis=0) @ (1 / (strengths + _LEAST_LOADING * strengths.sum()))
+    missed = float(1 - held / np.vdot(rows, rows).real)
+    loading = max(_LEAST_LOADING, missed / rows.shape[1]) * strengths.sum()
+    gains = matched @ (modes * np.sqrt(powers)[:, None] / (strengths + loading)).T
+    return Fit(gains.reshape(*values.shape[:2], -1), delays_s, missed)
 
 
 def _delay_profile(rows: Array) -> Array:
@@ -90,6 +92,8 @@ def best_timing(gains: Array, delays: Array) -> float:
 
     gains: (time, path, antenna). delays: in samples. It maximises the sum of the taps' squared powers.
     """
+    from scipy.optimize import minimize_scalar
+
     rows = gains.transpose(1, 0, 2).reshape(len(delays), -1)
     covariance = (rows @ rows.conj().T).real
     taps = np.unique(np.floor(delays))

@@ -16,8 +16,11 @@ from pathalign.air.traces.frequency import DEFAULT_AXES, EXPORT_MARK, candidates
 from pathalign.air.traces.layouts import fitting_layouts, read_link
 from pathalign.air.traces.link import Link, Wanted, stated_number
 from pathalign.air.traces.values import blaming, checked_gains, checked_trace
+from pathalign.registry.lookup import find_scheme, scheme_names
+from pathalign.scenario.tables.cell import Cell
 from shared.errors import InputError
 from shared.limits import MAX_ANTENNAS, MAX_MS_ANTENNAS
+from shared.schemes.settings import Feedback
 
 _ARRAYS_SHOWN, _ARRAYS_TRIED = 24, 4
 _MOST_TRAINING, _LEAST_TRAINING = 100, 16
@@ -146,7 +149,8 @@ def _tables(root: Catalogue, path: Path, reading: _Reading) -> tuple[dict[str, A
         cell["train_slots"] = min(_MOST_TRAINING, max(_LEAST_TRAINING, steps // 3))
         tables["slots"] -= cell["train_slots"]
     else:
-        tables["feedback"] = {"scheme": "nr-etype2"}
+        if scheme := next(_untrained_schemes(antennas), None):
+            tables["feedback"] = {"scheme": scheme}
         advice.append("It is too short to learn statistics from, so it takes a scheme that needs none.")
     links, receivers = link.among
     if 1 < receivers <= MAX_MS_ANTENNAS:
@@ -165,6 +169,17 @@ def _tables(root: Catalogue, path: Path, reading: _Reading) -> tuple[dict[str, A
             "Its tones are taken to fill the cell's band: set cell.tones, and trace_spacing_hz if they do not."
         )
     return tables, advice + [f"Warning: {text}." for text in _faults(link)]
+
+
+def _untrained_schemes(antennas: int) -> Iterator[str]:
+    """Those that need no statistics and serve this array as they come."""
+    for name in scheme_names():
+        with suppress(InputError):
+            scheme = find_scheme(name)
+            if not scheme.needs_statistics and scheme.multi_antenna:
+                if scheme.check is not None:
+                    scheme.check(Feedback(scheme=name), antennas, Cell().tones)
+                yield name
 
 
 def _whole(root: Catalogue, key: str) -> int:

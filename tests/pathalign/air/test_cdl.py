@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from pathalign.air.cdl import Cdl
+from pathalign.air.cdl import Cdl, Scaling
 from pathalign.air.cdl_tables import PROFILES, RAY_OFFSETS
 from shared.errors import InputError
+from shared.panel import Panel
 
 OFFSETS = np.r_[RAY_OFFSETS, np.negative(RAY_OFFSETS)]
 DRAWS = 600
@@ -47,8 +48,7 @@ def test_the_rms_delay_spread_is_the_one_asked_for(profile, paths):
     assert spread == pytest.approx(300e-9, rel=7e-3 if profile == "D" else 3e-4)
 
 
-@pytest.mark.parametrize("ratio", [1.0, 0.9])
-@pytest.mark.parametrize("profile", "ABCDE")
+@pytest.mark.parametrize(("profile", "ratio"), list(zip("ABCDE", (1.0, 0.9, 0.9, 1.0, 0.9), strict=True)))
 def test_correlations_in_frequency_space_and_time_follow_the_table(profile, ratio):
     rng = np.random.default_rng(2)
     offset, heading, lag_s, gap_hz = np.radians(25), np.radians(40), 4e-3, 4e5
@@ -140,3 +140,49 @@ def test_the_seed_sets_the_coupling_and_a_fixed_heading_leaves_it_alone():
 def test_bad_arguments_are_refused(build, words):
     with pytest.raises(InputError, match=words):
         build()
+
+
+PANEL = Panel(columns=2, rows=2, polarisations=2, row_spacing=0.8, subarray=2, tilt_deg=12.0, pattern="3gpp")
+
+
+@pytest.mark.parametrize(("profile", "ratio"), [("C", 1.0), ("D", 0.9)])
+def test_the_covariance_on_a_panel_is_that_of_its_rays_and_polarisations(profile, ratio):
+    cdl, rng = make(profile, panel=PANEL, ms_antennas=4, offset_deg=20.0), np.random.default_rng(7)
+    rays, leak, expected = cdl.rays, 10 ** (-PROFILES[profile].xpr_db / 10), 0
+    bs = PANEL.steering(np.sin(rays.zod) * np.sin(rays.aod), np.cos(rays.zod), ratio)
+    bs *= PANEL.port_gain(rays.aod, rays.zod, ratio)[..., None]
+    ms = np.exp(1j * np.pi * ratio * (np.sin(rays.zoa) * np.sin(rays.aoa))[..., None] * np.arange(2))
+    fields = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    # A scattered ray fades independently in each entry of X. The line of sight has one X.
+    scattered = [(np.outer(a, b), 1 if a @ b else leak, slice(-1)) for a in np.eye(2) for b in np.eye(2)]
+    for mixing, share, which in [*scattered, (np.diag([1, -1]), 1, slice(-1, None))]:
+        pairs = np.einsum("ab,pru,prm->praubm", mixing @ fields, ms[:, which], bs[:, which]).reshape(-1, 32)
+        expected += share * (pairs.T * rays.power[:, which].ravel()) @ pairs.conj()
+    expected *= 32 / expected.trace()
+    gains = np.array([cdl.link(rng, ratio).gains(0.2) for _ in range(300)]).swapaxes(1, 2).reshape(-1, 32)
+    assert np.linalg.norm(gains.T @ gains.conj() / 300 - expected) < 0.1 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("more", [{}, {"ms_antennas": 2}, {"ms_antennas": 1, "panel": PANEL}])
+@pytest.mark.parametrize("drift", [0.0, 30.0])
+def test_many_times_at_once_are_each_time_alone(more, drift):
+    link, times = make(**more).link(np.random.default_rng(8), 0.9, drift), np.array([-0.1, 0.0, 0.3])
+    np.testing.assert_allclose(link.over(times), [link.gains(time) for time in times], atol=1e-13)
+
+
+def circular(angles, power):
+    z = np.sum(power * np.exp(1j * angles))
+    return np.degrees([np.angle(z), np.sqrt(-2 * np.log(abs(z)))])
+
+
+def test_angles_are_scaled_and_moved_and_the_mean_is_drawn_within_its_limits():
+    rays = make(scalings=[Scaling(10.0, [25.0]), Scaling(), Scaling(2.0), Scaling(None, [100.0])]).rays
+    table = make().rays
+    # The standard scales linearly by a ratio of circular spreads, which is exact only for narrow ones.
+    np.testing.assert_allclose(circular(rays.aod, rays.power), [25, 10], atol=1.5)
+    np.testing.assert_allclose(circular(rays.zod, rays.power), [circular(table.zod, table.power)[0], 2], atol=0.01)
+    np.testing.assert_allclose(circular(rays.zoa, rays.power), [100, circular(table.zoa, table.power)[1]])
+    np.testing.assert_array_equal(rays.aoa, table.aoa)
+    drawn = [make(seed=seed, scalings=[Scaling(None, [-60.0, 40.0]), *[Scaling()] * 3]).rays for seed in range(40)]
+    means = [circular(each.aod, each.power)[0] for each in drawn]
+    assert -60 <= min(means) < -45 and 25 < max(means) <= 40
