@@ -1,5 +1,6 @@
 """Random streams keyed by purpose, so that join order, transport and scheme never change a channel."""
 
+import math
 from enum import IntEnum
 
 import numpy as np
@@ -25,6 +26,7 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, run: int, ms_id: int, purpose: Purpose) -> np.random.Generator:
+    """The generator of one purpose, for one MS in one run."""
     key = np.random.SeedSequence(seed, spawn_key=(run, ms_id, int(purpose)))
     return np.random.Generator(np.random.PCG64(key))
 
@@ -33,9 +35,9 @@ def complex_normal(rngs: list[np.random.Generator], shape: tuple[int, ...], vari
     """CN(0, variance) draws of shape (len(rngs), *shape), one row from each generator."""
     out = np.empty((len(rngs), *shape), complex)
     parts = out.reshape(len(rngs), -1).view(float)
-    for rng, row in zip(rngs, parts, strict=True):
-        rng.standard_normal(out=row)
-    parts *= np.sqrt(variance / 2)
+    for row, rng in enumerate(rngs):
+        rng.standard_normal(out=parts[row])
+    parts *= math.sqrt(variance / 2)
     return out
 
 
@@ -47,6 +49,7 @@ class SlotNoise:
         self._origins = [rng.bit_generator.state for rng in self._rngs]
 
     def draw(self, slot: int, shape: tuple[int, ...], variance: float) -> Array:
+        """CN(0, variance) of shape (runs, *shape)."""
         # An odd stride with mixed bits: jumps by a power of two would leave the low state bits equal.
         jump = slot * 0x9E3779B97F4A7C15F39CC0605CEDC835 % (1 << 128)
         for rng, origin in zip(self._rngs, self._origins, strict=True):

@@ -136,6 +136,7 @@ class BaseStation:
         self.delta = self.config.plan.at(self.slot)
         self.broadcast = self._broadcasts[self.delta] if self._broadcasting else NO_BROADCAST
         self._allotted = self.granter is None
+        self._pilots: dict[int, Pilots] | None = None
 
     def _open(self, ms_id: int) -> None:
         mobile = self.mobiles[ms_id]
@@ -171,14 +172,21 @@ class BaseStation:
         self.allot()
         return self.mobiles[ms_id].half.pilots(self.delta)
 
+    def sent_pilots(self) -> dict[int, Pilots]:
+        """The DL pilots of the open slot, for each MS that needs any: to report on, or to track."""
+        self.allot()
+        if self._pilots is None:
+            self._pilots = {
+                ms_id: mobile.half.pilots(self.delta)
+                for ms_id, mobile in self.active.items()
+                if mobile.report_parts or mobile.half.pilots_every_slot
+            }
+        return self._pilots
+
     def pilot_elements(self) -> int:
         """Resource elements of the DL pilots that this slot needs. Those that several MSs hear count once."""
         antennas, tones = self.config.antennas, self.config.tones
-        needed = {
-            mobile.half.pilots(self.delta)
-            for mobile in self.active.values()
-            if mobile.report_parts or mobile.half.pilots_every_slot
-        }
+        needed = set(self.sent_pilots().values())
         training = [pilots for pilots in needed if isinstance(pilots, TrainingPilots)]
         needed = needed.difference(training).union(pilots.base for pilots in training)
         # The CSI-RS of a training slot, too, is one transmission for all.

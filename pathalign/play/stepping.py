@@ -1,23 +1,38 @@
 """The loop of a run in memory: each MS answers the open slot, and the cell closes it."""
 
 from functools import partial
+from itertools import islice
 
 from ms_client.core import MobileStation
+from pathalign.air.receiver import Receiver
 from pathalign.play.world import World
 from pathalign.progress import Progress
 from pathalign.registry.lookup import ms_half
+from shared.arrays import Array
+
+#: The pilots of this many MSs are received together. More would only fill the processor's cache.
+_TOGETHER = 16
 
 
 def play(world: World, progress: Progress) -> None:
     """Play a world to its end, against MSs of its own."""
     cell, station = world.cell, world.station
     mobiles = [MobileStation(ms_half, len(world.runs)) for _ in world.air]
+    receivers = [air.receiver for air in world.air]
+    received: dict[int, Array] = {}
+
+    def receive(k: int) -> Array:
+        return received.pop(k) if k in received else receivers[k].hear(station.slot, station.pilots(k))
+
     while not station.done:
-        slot, sent = station.slot, {}
-        for k in station.active:
-            receive = partial(world.air[k].receiver.hear, slot, station.pilots(k))
-            sent[k] = mobiles[k].step(slot, cell.heard(k), receive)
-            cell.check(k, sent[k])
+        slot, pilots, sent, waiting = station.slot, station.sent_pilots(), {}, iter(station.active)
+        while group := list(islice(waiting, _TOGETHER)):
+            listening = [k for k in group if k in pilots]
+            heard = Receiver.hear_all(slot, [(receivers[k], pilots[k]) for k in listening])
+            received = dict(zip(listening, heard, strict=True))
+            for k in group:
+                sent[k] = mobiles[k].step(slot, cell.heard(k), partial(receive, k))
+                cell.check(k, sent[k])
         cell.close(sent)
         progress.advance(len(world.runs))
     world.finish()
