@@ -1,7 +1,7 @@
 """The paper's pilots through a channel, by way of the time domain.
 
 Antenna m's impulse response is delayed by m Δ, and all add up before one transform. A path between taps is first
-spread over a grid of half samples by a windowed sinc, which keeps its response to about 1e-12 on every tone.
+spread over a grid of half samples by a windowed sinc, which keeps its response to round-off on every tone.
 """
 
 from functools import lru_cache
@@ -13,7 +13,8 @@ from shared.arrays import Array
 from shared.pilots import base_sequence
 
 Delays = tuple[float, ...]
-_HALF_WIDTH, _KAISER_BETA = 18, 28.0
+#: A shorter kernel would show in the digest of a scheme that reports in float32.
+_HALF_WIDTH, _KAISER_BETA = 24, 37.0
 
 
 def impulse_response(gains: Array, delays: Delays, tones: int, delta: int) -> Array:

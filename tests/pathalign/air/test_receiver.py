@@ -39,7 +39,7 @@ def test_an_element_is_its_weights_times_the_response_on_its_tone(pilots, delays
     tones, weights = pilots.sends(M, N)
     response = np.exp(-2j * np.pi * np.outer(np.arange(N), delays) / N) @ channel.gains(3)
     expected = np.sum(response[..., tones, :] * weights, axis=-1) / np.sqrt(N)
-    np.testing.assert_allclose(ms.hear(3, pilots), expected, atol=1e-11, strict=True)
+    np.testing.assert_allclose(ms.hear(3, pilots), expected, rtol=0, atol=1e-13, strict=True)
     assert pilots.resource_elements(M, N) == tones.size
 
 
