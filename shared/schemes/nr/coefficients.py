@@ -57,7 +57,7 @@ def write_groups(
 ) -> None:
     """Amplitudes, phases and bitmap of group 1, then those of group 2. `cells` are all, in sending order."""
     values = {(row, column): (amplitude, phase) for row, column, amplitude, phase in coefficients}
-    flags = sum(1 << place for place, cell in enumerate(reversed(cells)) if cell in values)
+    flags = _joined([cell in values for cell in cells], 1)
     sent = [values[cell] for cell in cells if cell in values and cell != strongest]
     late = len(values) // 2
     early = len(sent) - late
@@ -65,8 +65,8 @@ def write_groups(
         (sent[:early], flags >> late, len(cells) - late),
         (sent[early:], flags % (1 << late), late),
     ):
-        out.uints([amplitude for amplitude, _ in group], AMPLITUDE_BITS)
-        out.uints([phase for _, phase in group], PHASE_BITS)
+        out.uint(_joined([amplitude for amplitude, _ in group], AMPLITUDE_BITS), AMPLITUDE_BITS * len(group))
+        out.uint(_joined([phase for _, phase in group], PHASE_BITS), PHASE_BITS * len(group))
         if bitmap:
             out.uint(part, width)
 
@@ -110,6 +110,14 @@ def read_reference(source: BitReader) -> int:
 def read_choice(source: BitReader, choices: int, name: str, means: Callable[[int], Any] | None = None) -> int:
     """One of `choices` values, in the fewest bits that hold them."""
     return source.uint(width_of(choices), name, high=choices - 1, means=means)
+
+
+def _joined(values: Sequence[int], width: int) -> int:
+    """The fields as one number, which is quicker to write."""
+    joined = 0
+    for value in values:
+        joined = joined << width | int(value)
+    return joined
 
 
 def _amplitudes(indices: Array) -> list[float]:

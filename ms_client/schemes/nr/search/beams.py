@@ -16,7 +16,7 @@ from shared.arrays import Array
 from shared.schemes.nr.etype2 import EType2
 from shared.schemes.nr.shapes import Shape
 
-_ROTATIONS = 3
+_CANDIDATES = 6
 
 # When L = N1 N2 every rotation holds all the power. This small preference for a strong first beam then
 # picks the rotations whose coefficients are sparsest.
@@ -42,7 +42,7 @@ def beam_candidates(codebook: EType2, x: Array) -> tuple[Array, Array, Array]:
         peak = (halves @ shape.beams(along_1, along_2).conj()[..., None]).reshape(runs, n3, size, 2)
         weights = np.stack([dominant(y.conj() @ y.swapaxes(2, 3)) for y in (x, peak)], axis=2)
         power = _power(shape, (weights @ x).swapaxes(1, 2).reshape(2 * runs, -1, ports // 2))
-    rotations, beams = _strongest(codebook, power)
+    rotations, beams = _strongest(codebook, power, _CANDIDATES * runs // len(power))
 
     vectors = codebook.beam_vectors(*np.divmod(rotations[:, None], shape.o2), beams)
     y = halves[:, None] @ vectors.conj().reshape(runs, -1, *vectors.shape[1:]).swapaxes(2, 3)
@@ -57,14 +57,14 @@ def _power(shape: Shape, groups: Array) -> Array:
     return interpolate(shape, np.concatenate([summed_power(coarse_responses(shape, c)) for c in chunks]))
 
 
-def _strongest(codebook: EType2, power: Array) -> tuple[Array, Array]:
-    """For each power map, the few rotations whose L best beams hold the most, and those beams."""
+def _strongest(codebook: EType2, power: Array, count: int) -> tuple[Array, Array]:
+    """For each power map, the `count` rotations whose L best beams hold the most, and those beams."""
     shape, size = codebook.shape, codebook.num_beams
     split = power.reshape(-1, shape.n2, shape.o2, shape.n1, shape.o1)
     by_rotation = split.transpose(0, 4, 2, 1, 3).reshape(len(power), shape.o1 * shape.o2, -1)
     best = np.sort(by_rotation, axis=2)[..., -size:]
     held = best.sum(axis=2) + _PEAK_BONUS * best[..., -1]
-    rotations = np.argsort(-held, axis=1)[:, :_ROTATIONS]
+    rotations = np.argsort(-held, axis=1)[:, :count]
     chosen = by_rotation[np.arange(len(power))[:, None], rotations]
     beams = np.sort(np.argsort(-chosen, axis=2)[..., :size], axis=2)
     return rotations.ravel(), beams.reshape(-1, size)
