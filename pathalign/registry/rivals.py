@@ -48,7 +48,6 @@ SCHEMES = {
     ),
     "nr-fetype2": _nr(
         *halves("nr.halves:PortSelection", "nr.halves:PortSelection"),
-        batched=False,
         needs_statistics=True,
         from_soundings=Lazy("bs_server.schemes.nr.paths:find_paths"),
         description="NR's Rel-17 port selection codebook: gains of ports that the BS beamforms from the uplink",

@@ -63,13 +63,13 @@ class NrSettings(Table):
         Literal[1, 2, 4, 8] | None,
         Means(
             "N4, the intervals of time for which a report of `nr-doppler` has precoders",
-            "the most that `period_slots` holds, up to 4",
+            "one for each slot of `period_slots`, rounded up to 1, 2, 4 or 8",
         ),
     ] = None
     interval_slots: Annotated[
         Annotated[int, Field(ge=1, le=MAX_INTERVAL_SLOTS)] | None,
         Means(
             "d, the slots of one such interval, and the period of the pilots",
-            "`period_slots` / `intervals`, rounded up, or 1 with one interval",
+            "the fewest that make the intervals last until the next report is used, or 1 with one interval",
         ),
     ] = None

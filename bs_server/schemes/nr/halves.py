@@ -33,6 +33,7 @@ class Nr(BsHalf):
         self._directions = np.zeros((context.runs, intervals, len(self._edges) - 1, context.antennas), complex)
         self._slot = self._reported = context.first_slot
         self._setting_up, self._sending = False, True
+        self._checked: dict[bytes, list[Any]] = {}
 
     def _prbs_per_precoder(self) -> int:
         """At the antennas."""
@@ -61,11 +62,12 @@ class Nr(BsHalf):
         return report
 
     def check(self, report: Bits) -> None:
-        for row in report:
-            self._unpack(row)
+        # Kept only to spare `update` the work.
+        self._checked = {report.tobytes(): [self._unpack(row) for row in report]}
 
     def update(self, control: Bits | None, report: Bits) -> None:
-        precoders = np.array([self._codebook.precoders(self._unpack(row)) for row in report])
+        reports = self._checked.pop(report.tobytes(), None) or map(self._unpack, report)
+        precoders = np.array([self._codebook.precoders(each) for each in reports])
         # The MS receives h^T w, so the channel that a precoder stands for is its conjugate.
         self._directions = self._at_antennas(precoders).conj().reshape(self._directions.shape)
         self._reported = self._slot
@@ -74,8 +76,11 @@ class Nr(BsHalf):
         return precoders
 
     def estimate(self, ahead: int) -> Estimate:
-        timing = self._config.timing
-        interval = timing.interval_of(self._slot + ahead - self._reported) if timing else 0
+        timing, context, after = self._config.timing, self.context, self._slot + ahead - self._reported
+        if not context.flexible:
+            # The MS fitted nothing to the slots of the next report, so if that is lost, the last precoder is held.
+            after = min(after, context.delay_slots + context.feedback.period_slots - 1)
+        interval = timing.interval_of(after) if timing else 0
         return Estimate(self._directions[:, interval], edges=self._edges, direction_only=True)
 
     def warnings(self) -> list[str]:
@@ -102,11 +107,9 @@ class PortSelection(Nr):
         return 1
 
     def adopt(self, statistics: Statistics) -> bool:
-        context, paths = self.context, statistics.values  # type: ignore[attr-defined]
-        design = context.feedback.nr.port_design
-        self._pilots = BeamPilots(
-            port_beams(paths, self._config, design, context.antennas, context.tones, context.panel)
-        )
+        context, design = self.context, self.context.feedback.nr.port_design
+        beams = port_beams(statistics, self._config, design, context.antennas, context.tones, context.panel)
+        self._pilots = BeamPilots(beams)
         return True
 
     def pilots(self, delta: int) -> Pilots:

@@ -5,6 +5,8 @@ band resolve. Soundings, MS antennas and polarisations all count as looks at the
 so only powers are kept: the uplink's phases say nothing of the downlink's.
 """
 
+import hashlib
+
 import numpy as np
 from scipy import linalg
 
@@ -21,6 +23,9 @@ _LOOKS, _DIRECTIONS, _PAIRS = 32, 256, 4096
 _LEAST_NEW = 0.3
 #: Loads the fit of the gains, in which close pairs would otherwise cancel each other with large ones.
 _LOADING = 0.03
+_MOST_KEPT = 1024
+
+_found: dict[object, Array] = {}
 
 
 def array_of(panel: Panel | None, antennas: int) -> Panel:
@@ -30,10 +35,21 @@ def array_of(panel: Panel | None, antennas: int) -> Panel:
 
 def find_paths(soundings: Soundings) -> Array:
     """(paths, 4), in the order found: the direction cosines across and up, the delay in samples, and the power."""
+    # A study tries many settings on the same soundings.
+    digest = hashlib.sha256(np.ascontiguousarray(soundings.gains).data).digest()
+    key = (digest, soundings.gains.shape, soundings.delays.tobytes(), soundings.tones, soundings.carrier_ratio)
+    if (key, soundings.panel) not in _found:
+        if len(_found) >= _MOST_KEPT:
+            _found.clear()
+        _found[key, soundings.panel] = _search(soundings)
+    return _found[key, soundings.panel].copy()
+
+
+def _search(soundings: Soundings) -> Array:
     array = array_of(soundings.panel, soundings.gains.shape[-1])
     looks = _looks(soundings.gains, array.places)
-    cosines = _directions(array, soundings.carrier_ratio)
-    steering = array.steering(cosines[:, 0], cosines[:, 1], soundings.carrier_ratio) / np.sqrt(array.places)
+    cosines = _directions(array, soundings.carrier_ratio, looks.reshape(-1, array.places))
+    steering = _steering(array, cosines, soundings.carrier_ratio)
     by_direction = looks @ steering.conj().T
     kept = _strongest(by_direction.reshape(-1, len(steering)), _DIRECTIONS)
     cosines, steering = cosines[kept], steering[kept]
@@ -58,13 +74,28 @@ def _looks(gains: Array, places: int) -> Array:
     return rows.reshape(-1, delays, places)
 
 
-def _directions(array: Panel, carrier_ratio: float) -> Array:
-    """(directions, 2) cosines. Where wide spacings make directions look alike, it holds those that the panel faces."""
-    axes, facing = [], (0.0, -np.sin(np.radians(array.tilt_deg)))
+def _directions(array: Panel, carrier_ratio: float, vectors: Array) -> Array:
+    """A grid of cosines (directions, 2), shifted to hit the strongest direction of `vectors`, such as a line of sight.
+
+    Where wide spacings make several directions look alike, it holds those that the panel faces.
+    """
+    axes, nudges, facing = [], [], (0.0, -np.sin(np.radians(array.tilt_deg)))
     for size, spacing, middle in zip((array.columns, array.rows), array.port_spacings, facing, strict=True):
         reach, count = min(1, 0.5 / (spacing * carrier_ratio)), _OVERSAMPLING * size if size > 1 else 1
         axes.append(np.clip(middle, reach - 1, 1 - reach) + reach * ((2 * np.arange(count) + 1) / count - 1))
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+        nudges.append(np.linspace(-1, 1, 7) * reach / count if size > 1 else np.zeros(1))
+    grid, shifts = (np.stack(np.meshgrid(*each, indexing="ij"), axis=-1).reshape(-1, 2) for each in (axes, nudges))
+    covariance = vectors.T @ vectors.conj()
+
+    def best(cosines: Array) -> int:
+        steering = _steering(array, cosines, carrier_ratio)
+        return int(np.vecdot(steering, steering @ covariance.T).real.argmax())
+
+    return grid + shifts[best(grid[best(grid)] + shifts)]
+
+
+def _steering(array: Panel, cosines: Array, carrier_ratio: float) -> Array:
+    return array.steering(cosines[:, 0], cosines[:, 1], carrier_ratio) / np.sqrt(array.places)
 
 
 def _pulses(delays: Array, taps: Array, tones: int) -> Array:

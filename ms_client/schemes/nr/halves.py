@@ -11,10 +11,13 @@ from ms_client.schemes.nr.targets import eigenvector_targets, port_targets, prb_
 from shared.arrays import Array
 from shared.schemes.halves import MsContext, MsHalf
 from shared.schemes.nr.setup import SetupReader
+from shared.schemes.nr.timing import Timing
 from shared.wire.bits import BitReader, Bits
 
 #: A report is fitted to this many of the slots that will use it at most, or to two for each interval.
 _AIMED_SLOTS = 8
+#: What a slot counts for that the report will serve only if the next one comes later than expected.
+_UNEXPECTED = 0.1
 
 
 class Nr(MsHalf):
@@ -84,20 +87,35 @@ class Predicting(Nr):
     _reported: int | None = None
 
     def _targets(self, slot: int, received: Array) -> Array:
-        timing, context = self._config.timing, self.context
+        timing = self._config.timing
         assert timing is not None and self._heard is not None
-        wait = slot - self._reported if context.flexible and self._reported is not None else context.period_slots
-        self._reported = slot
-        count = min(wait, max(_AIMED_SLOTS, 2 * timing.intervals))
-        after = timing.delay_slots + (2 * np.arange(count) + 1) * wait // (2 * count)
-        h = self._predictor.channels((slot - self._heard + after) / timing.interval_slots)
+        after, weights = _aims(timing, self._use(timing, slot))
+        aimed = weights > 0
+        h = self._predictor.channels((slot - self._heard + after[aimed]) / timing.interval_slots)
         # A prediction fades as it grows less sure, and should count for that much less.
         power = np.vecdot(h, h).real.sum(axis=(2, 3))
-        x = self._targets_of(h) * np.sqrt(power / (power.max(axis=1, keepdims=True) + TINY))[..., None, None, None]
+        scale = np.sqrt(weights[aimed] * power / (power.max(axis=1, keepdims=True) + TINY))
+        x = self._targets_of(h) * scale[..., None, None, None]
+        grouped = np.zeros((len(x), *after.shape, *x.shape[2:]), complex)
+        grouped[:, aimed] = x
+        return grouped.swapaxes(2, 3).reshape(len(x), timing.intervals * x.shape[2], -1, x.shape[-1])
 
-        intervals = timing.interval_of(after)
-        places = np.arange(count) - np.searchsorted(intervals, intervals)
-        runs, _, n3, size, ports = x.shape
-        grouped = np.zeros((runs, timing.intervals, n3, places.max() + 1, size, ports), complex)
-        grouped[:, intervals, :, places] = x.swapaxes(0, 1)
-        return grouped.reshape(runs, timing.intervals * n3, -1, ports)
+    def _use(self, timing: Timing, slot: int) -> Array:
+        """How much each slot counts, from the first that can use this report."""
+        last, self._reported = self._reported, slot
+        if not self.context.flexible:
+            return np.ones(self.context.period_slots)
+        wait = self.context.period_slots if last is None else slot - last
+        return np.where(np.arange(max(wait, timing.intervals * timing.interval_slots)) < wait, 1, _UNEXPECTED)
+
+
+def _aims(timing: Timing, use: Array) -> tuple[Array, Array]:
+    """A few slots after the report that stand for each interval, and the share of `use` of each: (N4, most of them)."""
+    intervals = timing.interval_of(timing.delay_slots + np.arange(len(use)))
+    most = min(max(2, _AIMED_SLOTS // timing.intervals), np.bincount(intervals).max())
+    after, weights = np.zeros((2, timing.intervals, most))
+    for u in np.unique(intervals):
+        slots = np.flatnonzero(intervals == u)
+        for i, part in enumerate(np.array_split(slots, min(most, len(slots)))):
+            after[u, i], weights[u, i] = timing.delay_slots + part.mean(), use[part].sum() / use.sum()
+    return after, weights

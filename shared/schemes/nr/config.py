@@ -62,10 +62,8 @@ def configured(
     shape = _shape(nr.shape, antennas, panel)
     if feedback.scheme == "nr-etype2":
         return Configuration(enhanced(shape, band, nr.combination), band, target, nr.filter)
-    period = feedback.period_slots
-    intervals = nr.intervals or max(count for count in (1, 2, 4) if count <= period)
-    slots = nr.interval_slots or (-(-period // intervals) if intervals > 1 else 1)
-    return predicted(shape, band, nr.combination, nr.target or "eigenvector", Timing(intervals, slots, delay_slots))
+    timing = Timing.covering(feedback.period_slots, delay_slots, nr.intervals, nr.interval_slots)
+    return predicted(shape, band, nr.combination, nr.target or "eigenvector", timing)
 
 
 def enhanced(shape: Shape, band: Band, combination: int) -> EType2:
