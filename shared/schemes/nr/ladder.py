@@ -5,6 +5,7 @@ frontier's SGCS measures.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -14,26 +15,33 @@ from shared.schemes.ladder import LadderContext, Rung
 from shared.schemes.nr.config import configured
 from shared.schemes.nr.shapes import panel_shape, standard_shapes
 from shared.schemes.nr.subbands import subband_sizes
+from shared.schemes.nr.timing import Timing
 
 _Settings = dict[str, Any]
-_FILTERED = {"target": "eigenvector", "filter": "delay"}
+_TARGET = {"target": "eigenvector"}
+_FILTERS = ({"nr.filter": "delay"}, {"nr.filter": "time"})
 #: (ports, combination). Two taps cost bits and gain nothing where the BS can give each delay a port of its own.
-_PORT_SELECTIONS = (*product((8, 16, 32), (1, 4)), (24, 1), (32, 2), (48, 1), (64, 1), (64, 2), (64, 4))
+_PORT_SELECTIONS = (*product((8, 16, 32, 64), (1, 4)), (24, 1), (32, 2), (48, 1), (64, 2))
 #: The report periods that divide the usual runs well enough.
 _PERIODS = (1, 2, 3, 4, 5, 8, 10, 20, 25)
+#: Rel-18's combinations from the worst to the best. 4 is 3 at rank 1, and 8 beats 6 and 7 with six beams.
+_DOPPLER_ORDER = (1, 2, 3, 5, 7, 8, 9)
+#: Whether a report has several intervals, and the least combination that it is to have.
+_DOPPLER_AIMS = ((False, 3), (False, 5), (False, 8), (True, 3), (True, 8))
 
 
 def type1_ladder(context: LadderContext) -> Iterator[Rung]:
     """Every subband size and mode."""
     sizes = (0, *subband_sizes(context.tones // PRB_TONES))
     choices = product(_shapes(context), sizes, (1, 2))
-    return _fitting(context, ({"shape": s, "subband_prbs": size, "mode": m, **_FILTERED} for s, size, m in choices))
+    return _fitting(context, ({"shape": s, "subband_prbs": size, "mode": m, **_TARGET} for s, size, m in choices))
 
 
 def etype2_ladder(context: LadderContext) -> Iterator[Rung]:
-    """Every combination, on each of the `_bands`."""
+    """Every combination, on each of the `_bands`. The MS's filters are tried on the winners."""
     choices = product(_shapes(context), _bands(context), range(1, 9))
-    return _fitting(context, ({"shape": s, **band, "combination": pc, **_FILTERED} for s, band, pc in choices))
+    rungs = _fitting(context, ({"shape": s, **band, "combination": pc, **_TARGET} for s, band, pc in choices))
+    return (replace(rung, variants=_FILTERS) for rung in rungs)
 
 
 def fetype2_ladder(context: LadderContext) -> Iterator[Rung]:
@@ -43,9 +51,24 @@ def fetype2_ladder(context: LadderContext) -> Iterator[Rung]:
 
 
 def doppler_ladder(context: LadderContext) -> Iterator[Rung]:
-    """Every combination that differs at rank 1, with one interval."""
-    choices = product(_shapes(context), _bands(context)[:1], (1, 2, 3, 5, 6, 7, 8, 9))
-    return _fitting(context, ({"shape": s, **band, "combination": pc, "intervals": 1} for s, band, pc in choices))
+    """For each budget, a few ways to spend it: from small reports sent often to large ones that look far ahead."""
+    choices = product(_shapes(context), _bands(context)[:1], context.budgets, _DOPPLER_AIMS)
+    rungs = (_soonest(context, {"shape": shape, **band}, budget, *aim) for shape, band, budget, aim in choices)
+    return iter({str(rung.settings): rung for rung in rungs if rung is not None}.values())
+
+
+def _soonest(context: LadderContext, settings: _Settings, budget: int, several: bool, aim: int) -> Rung | None:
+    """The shortest period at which combination `aim` fits the budget, with the best combination that fits then."""
+    rung = None
+    for period in _PERIODS:
+        intervals = Timing.covering(period, context.delay_slots).intervals if several else 1
+        choices = (settings | {"combination": pc, "intervals": intervals} for pc in _DOPPLER_ORDER)
+        allowed = list(_fitting(context, choices))
+        if fitting := [each for each in allowed if (each.report_bits or 0) <= budget * period]:
+            rung = replace(fitting[-1], settings=fitting[-1].settings | {"period_slots": period})
+            if rung.settings["nr.combination"] >= min(aim, allowed[-1].settings["nr.combination"]):
+                break
+    return rung
 
 
 def _shapes(context: LadderContext) -> list[list[int]]:
