@@ -54,7 +54,8 @@ def _inherited(scenario: Scenario, parts: list[str], why: Callable[[Ms], str | N
 def _unread(scenario: Scenario, ms: Ms, parts: list[str]) -> str | None:
     """For a key of `[feedback]`."""
     key, scheme, name = ".".join(parts), scenario.scheme_of(ms), scenario.feedback_of(ms).scheme
-    if key == "budget_bits" and scheme.budgeted and scenario.uplink.budget_bits is not None:
+    # Under grants a dumb MS's schedule is still designed for this budget.
+    if key == "budget_bits" and scheme.budgeted and scheme.smart and scenario.uplink.budget_bits is not None:
         policy = find_policy(scenario.uplink.policy)
         return None if "resources" in policy.keys else "the grants of uplink.budget_bits set each report's size"
     if key in CORE_KEYS or (read := scheme.keys_read()) is None:
