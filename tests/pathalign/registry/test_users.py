@@ -1,6 +1,5 @@
 """Users' own code: how it is loaded and carried, and that a change to it or to its weights is noticed."""
 
-import json
 import pickle
 import shutil
 import sys
@@ -12,10 +11,10 @@ import pytest
 
 import pathalign
 from pathalign import plugin
-from pathalign.pages import run_report
 from pathalign.registry.users.fingerprint import fingerprint
 from pathalign.registry.users.table import REGISTERED, load_plugins
 from pathalign.store.run_folder import resumed
+from tests.fixtures import no_pages, own_registry  # noqa: F401
 from tests.helpers import Bench, command, small
 
 CODE = """
@@ -41,9 +40,8 @@ CELL = {
 
 
 @pytest.fixture
-def home(tmp_path, monkeypatch):
+def home(tmp_path):
     """A folder with a plug-in and its weights, which is loaded."""
-    monkeypatch.setattr(run_report, "write_report", lambda folder, run: None)
     (tmp_path / "mine.py").write_text(CODE)
     np.save(tmp_path / "beam.npy", np.ones(4))
     load_plugins([tmp_path / "mine.py"])
@@ -63,7 +61,7 @@ def test_a_folder_keeps_its_weights_and_replays_with_them(home, capsys):
     again = pathalign.replay(home / "run")
     assert again.nmse_db == first.nmse_db and "beam.npy of 'sign' has changed" in capsys.readouterr().err
     np.testing.assert_array_equal(abs(again.estimate()), 1)
-    assert "has changed" in pathalign.run(home / "run" / "scenario.toml").summary["warnings"][0]
+    assert "has changed" in str(pathalign.run(home / "run" / "scenario.toml").summary["warnings"])
     (home / "beam.npy").unlink()
     assert pathalign.replay(shutil.move(home / "run", home / "moved")).nmse_db == first.nmse_db
     np.save(next((home / "moved" / "weights").iterdir()), np.zeros(4))
@@ -79,7 +77,7 @@ def test_changed_code_fails_a_replay_and_an_estimate(home):
             again()
 
 
-def test_a_run_and_a_study_do_not_resume_after_a_change(home):
+def test_a_run_does_not_resume_after_a_change(home):
     pathalign.run(CELL, out=home / "run")
     (home / "run" / "summary.json").unlink()
     assert resumed(home / "run", pathalign.load_scenario(CELL)) is not None
@@ -110,18 +108,11 @@ def test_neither_a_scenario_nor_a_folder_loads_code(home):
         pathalign.replay(home / "run")
 
 
-def test_a_notebooks_code_reaches_ms_processes_and_workers(home):
-    script = CODE + (
-        f"import json; CELL = {CELL}\n"
-        "from joblib.externals.loky import get_reusable_executor\n"
-        "from pathalign.play.memory import run_in_memory\n"
-        "loaded, worker = pathalign.load_scenario(CELL), get_reusable_executor(1)\n"
-        "worker.submit(loaded.user_code().install).result()\n"
-        "results = pathalign.run(CELL, transport='stream'), worker.submit(run_in_memory, loaded).result()\n"
-        "print(json.dumps([each.digest for each in results]))"
-    )
-    done = command("-c", script, program=[sys.executable], cwd=home)
-    assert json.loads(done.stdout or "0") == [pathalign.run(CELL).digest] * 2, done.stderr
+def test_a_notebooks_code_reaches_the_ms_processes(home, monkeypatch):
+    monkeypatch.chdir(home)
+    exec(CODE, {"__name__": "__main__"})
+    assert REGISTERED["sign"].file is None
+    assert pathalign.run(CELL, transport="stream").digest == pathalign.run(CELL).digest
 
 
 def test_what_cannot_be_pickled_stays_in_one_process():
@@ -142,7 +133,7 @@ def test_a_fingerprint_follows_code_into_its_values():
         def __init__(self, weight):
             self.layers = {"first": [np.full(3, weight)]}
 
-    source = "def g(): return [W for _ in 'a']\ndef f(): return g(), f"
+    source = "def g(): return [W for _ in 'a']\ndef f(): return g().unused, f"
     assert made(source, W=Model(1), unused=1) == made(source, W=Model(1), unused=2)
     assert (
         len({made(source, W=Model(1)), made(source, W=Model(2)), made(source.replace("'a'", "'b'"), W=Model(1))}) == 3

@@ -9,6 +9,7 @@ import tomllib
 import pytest
 
 import pathalign
+from pathalign.cli.app import run_command_line
 from pathalign.pages.page import Notes, write_page
 from pathalign.pages.tables import Table
 from pathalign.store.files import write_csv
@@ -37,6 +38,11 @@ def test_a_folder_holds_the_whole_run(written):
         assert sum(float(row[kind]) for row in rows) == summary["ledger"][kind]["total"]
 
 
+def test_a_result_shows_as_tables_in_jupyter(written):
+    html = written._repr_html_()
+    assert "<table" in html and f"{written.nmse_db:.2f}" in html and "<html" not in html
+
+
 def test_the_ledger_is_the_length_of_the_logged_bits(written):
     events = [json.loads(line) for line in (written.folder / "messages.jsonl").read_text().splitlines()]
     slots = [event for event in events if event["event"] == "slot"]
@@ -52,10 +58,12 @@ def test_the_ledger_is_the_length_of_the_logged_bits(written):
 
 def test_the_report_is_self_contained_and_its_plots_are_saved(written):
     page = (written.folder / "report.html").read_text()
-    assert [source[:5] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:"] * 5
+    assert [source[:5] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:"] * 6
     assert f"{written.nmse_db:.2f}" in page
     names = {path.name for path in (written.folder / "plots").iterdir()}
-    assert names == {f"{name}.{kind}" for name in ("nmse", "sum_se", "ledger", "aligning") for kind in ("png", "pdf")}
+    assert names == {
+        f"{name}.{kind}" for name in ("nmse", "sum_se", "ledger", "aligning", "timeline") for kind in ("png", "pdf")
+    }
 
 
 @pytest.mark.parametrize(
@@ -138,13 +146,20 @@ def test_users_text_stays_text(tmp_path):
         (["run", "--pace", "inf"], "not a finite number"),
         (["bs", "--host", "0.0.0.0"], "give --join-token"),
         (["ms", "--bs", "ftp://127.0.0.1"], "allowed: a URL"),
+        (["run", "--plugin", "nowhere.py"], "cannot read the plug-in"),
+        (["keys", "colour"], "no key's name holds"),
         (["replay", "nowhere"], "not a run folder"),
         (["sweep", "--vary", "feedback.bits=4,99"], "at feedback.bits=99"),
     ],
 )
-def test_bad_input_exits_with_2_and_writes_nothing(arguments, message, tmp_path):
-    done = command(*arguments, cwd=tmp_path)
-    assert done.returncode == 2 and message in done.stderr and not done.stdout and not list(tmp_path.iterdir())
+def test_bad_input_exits_with_2_and_writes_nothing(arguments, message, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["pathalign", *arguments])
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    with pytest.raises(SystemExit) as ended:
+        run_command_line()
+    out, err = capfd.readouterr()
+    assert ended.value.code == 2 and message in err and not out and not list(tmp_path.iterdir())
 
 
 def test_deltas_names_the_taps_that_collide(tmp_path):

@@ -1,0 +1,24 @@
+"""Fixtures that apply to every test of a module that imports them."""
+
+import sys
+
+import pytest
+
+from pathalign.registry.users.table import REGISTERED
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    """What a test registers is gone after it."""
+    before = dict(REGISTERED)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    REGISTERED.clear()
+    REGISTERED.update(before)
+
+
+@pytest.fixture(autouse=True)
+def no_pages(monkeypatch):
+    """Pages take most of a short run's time, and have tests of their own."""
+    monkeypatch.setattr("pathalign.pages.run_report.write_report", lambda *_: None)
+    monkeypatch.setattr("pathalign.studies.sweep.study.write_sweep_page", lambda *_: None)
