@@ -1,0 +1,87 @@
+"""The manual's tables are the code's, and its tutorial, its plug-in and the notebook run."""
+
+import json
+import re
+import shlex
+import subprocess
+import tempfile
+
+import pytest
+from typer.testing import CliRunner
+
+from pathalign.cli.app import app
+from pathalign.scenario.reference import all_keys
+from tests import manual
+from tests.fixtures import no_pages, own_registry  # noqa: F401
+from tests.helpers import ROOT
+
+
+def pathalign(*arguments):
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0 and done.stdout, done.output
+    return done.stdout
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (manual.DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_the_tables_are_those_of_the_code():
+    pages = {page.name: page.read_text(encoding="utf-8") for page in manual.DOCS.glob("*.md")}
+    assert [name for name, text in pages.items() if manual.current(text) != text] == [], "run python -m tests.manual"
+    shown = {table for found in manual.MARKED.findall(pages["scenarios.md"]) for table in found[1].split()}
+    assert {manual.table_of(key) for key in all_keys()} == shown and "<!-- schemes -->" in pages["schemes.md"]
+
+
+def test_every_key_and_scheme_is_listed_with_its_meaning():
+    keys, listed = json.loads(pathalign("keys", "--json")), json.loads(pathalign("schemes", "--json"))
+    assert [key["name"] for key in keys if not key["meaning"]] == []
+    assert {key["name"]: key["default"] for key in keys}["feedback.scheme"] == '"dumb-dft"'
+    assert [each["name"] for each in listed["schemes"] + listed["policies"] if not each["description"]] == []
+    known = {key["name"] for key in keys}
+    assert {f"feedback.{key}" for scheme in listed["schemes"] for key in scheme["keys"]} <= known
+
+
+def test_the_tutorial_runs(desk):
+    (desk / "mine.toml").write_text(blocks("tutorial.md", "toml")[0])
+    cheaply = {
+        "run": "--transport memory --runs 2 --set slots=12 --set population.count=1",
+        "sweep": "--jobs 1 --runs 1 --set slots=4 --set population.count=1",
+    }
+    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        program, command, *arguments = shlex.split(line)
+        assert program == "pathalign"
+        pathalign(command, *arguments, *cheaply.get(command, "").split())
+    dumb, smart = (json.loads((desk / "results" / name / "summary.json").read_text()) for name in ("dumb", "smart"))
+    assert smart["nmse_db"] < dumb["nmse_db"] - 1
+    exec(blocks("tutorial.md", "python")[0].replace('"runs": 1', '"runs": 1, "slots": 4, "population.count": 1'), {})
+
+
+def test_the_plugin_of_the_manual_runs(desk):
+    (desk / "beam.py").write_text(blocks("plugins.md", "python")[0])
+    _, *arguments = shlex.split(blocks("plugins.md", "sh")[0].splitlines()[0])
+    flat = ["--set", "slots=4", "--set", "ms.delay_spread_s=0", "--transport", "memory", "--json"]
+    summary = json.loads(pathalign(*arguments, *flat))
+    assert summary["sgcs_subband"] > 0.95 and summary["ms"][0]["ul_bits_per_slot"] == 256
+
+
+def test_the_notebook_runs(desk, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(desk))
+    monkeypatch.setattr(subprocess, "run", lambda line, check: pathalign(*line[3:]))
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = {"__name__": "__main__"}
+    for cell in json.loads((ROOT / "examples" / "codec.ipynb").read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+            names.update(TRAINING_RUNS=12, TEST_RUNS=2, COMBINATIONS=[1])
+    (mine,), (theirs,), (turned,) = (
+        names["curves"][key] for key in [("PCA codec", 0), ("eType II", 0), ("PCA codec", 30)]
+    )
+    assert 0 <= theirs[0] - mine[0] <= 1 and min(mine[1], theirs[1]) > 0.25 > turned[1]
