@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from operator import attrgetter
 
 import pytest
 import typer
@@ -18,20 +19,35 @@ CALLS = {
     "load_scenario": "source overrides",
     "sweep": f"scenario overrides vary out {STUDY}",
     "paper": f"overrides out {STUDY}",
-    "frontier": f"scenario overrides out target_nmse_db schemes budgets setup_slots {STUDY}",
+    "frontier": f"scenario overrides out target_nmse_db schemes budgets setup_slots {STUDY} vary",
+    "overhead": f"scenario overrides out antennas counts schemes {STUDY}",
+    "register": "name scheme_or_policy",
+    "channel": "scenario overrides ms run tone_step",
+    "Result.estimate": "self ms run tone_step",
+    "nr.etype2": "eigenvectors shape combination",
+    "plugin.codec": "encode decode bits precoders options weights load ladder description",
 }
 PLUGIN = """Alignment BitReader BitWriter Bits BsContext BsHalf DecodeError DeltaPlan Estimate Feedback InputError
-MsContext MsHalf OutOfStep Scheme aggregate_channel dequantise pack_uints quantise read_taps unpack_uints write_taps"""
+MsContext MsHalf OutOfStep Scheme aggregate_channel dequantise pack_uints quantise read_taps unpack_uints write_taps
+BeamPilots BlockPilots FftPilots LadderContext Look MsView Pilots Policy PolicyContext PortPilots Resources Rung codec
+unit_step"""
 FLAGS = {
-    "run": "set transport out json port pace stay processes",
-    "bs": "set host port out json join-token join-token-file pace stay",
-    "ms": "bs id count join-token join-token-file wait remote-air",
-    "replay": "json",
+    "run": "set transport out json port pace stay processes runs plugin",
+    "bs": "set host port out json join-token join-token-file pace stay plugin",
+    "ms": "bs id count join-token join-token-file wait remote-air transport plugin",
+    "replay": "json plugin",
     "deltas": "set ms all json",
     "example": "",
-    "sweep": "vary set out runs jobs scheduler json",
-    "paper": "set out runs jobs scheduler json",
-    "frontier": "set out target-nmse-db schemes budgets setup-slots runs jobs scheduler json",
+    "sweep": "vary set out runs jobs scheduler json plugin",
+    "paper": "set out runs jobs scheduler json plugin",
+    "frontier": "set out target-nmse-db schemes budgets setup-slots runs jobs scheduler json vary plugin",
+    "overhead": "set out antennas counts schemes runs jobs scheduler json plugin",
+    "decode": "slot ms json plugin",
+    "compare": "json",
+    "inspect": "",
+    "export": "out set runs ms tone-step uplink eigenvectors plugin",
+    "schemes": "json plugin",
+    "keys": "json",
 }
 ROUTES = "/ /health /metrics /v1/status /v1/join /v1/ms/{ms_id}/turn /v1/ms/{ms_id}/reports /v1/air/ms/{ms_id}/pilots"
 MANUAL = "".join(path.read_text() for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
@@ -40,11 +56,13 @@ MANUAL = "".join(path.read_text() for path in [ROOT / "README.md", *(ROOT / "doc
 @pytest.mark.parametrize("name", CALLS)
 def test_functions_keep_their_arguments(name):
     expected = CALLS[name].split()
-    assert list(inspect.signature(getattr(pathalign, name)).parameters)[: len(expected)] == expected
+    assert list(inspect.signature(attrgetter(name)(pathalign)).parameters)[: len(expected)] == expected
 
 
 def test_names_exist_and_are_in_the_manual():
-    assert {*CALLS, "Result", "Scenario", "InputError", "RunError", "PathalignError"} <= set(pathalign.__all__)
+    calls = (name.partition(".")[0] for name in CALLS)
+    assert {*calls, "Scenario", "InputError", "RunError", "PathalignError"} <= set(pathalign.__all__)
+    assert {"type1", "etype2", "fetype2", "doppler", "Reports"} <= set(pathalign.nr.__all__)
     assert set(PLUGIN.split()) <= set(plugin.__all__)
     for module in (pathalign, plugin):
         assert [name for name in module.__all__ if not getattr(module, name) or f"`{name}" not in MANUAL] == []
