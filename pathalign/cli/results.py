@@ -29,17 +29,18 @@ def decode(
     """Show each logged message field by field: name, width, bits and meaning."""
     from pathalign.play.decode import decoded
 
-    messages = map(_described, decoded(folder, slot, ms, run))
-    if not as_json:
-        if not sum(not print(printable(_as_text(message))) for message in messages):
-            print("No message was sent.")
-        return
-    # A long run has millions of fields, so the list is printed as it is made.
-    opening = "["
-    for message in messages:
-        print(opening, json.dumps(message), sep="\n", end="")
-        opening = ","
-    print("[]" if opening == "[" else "\n]")
+    # A long run has millions of fields, so each message is printed as it comes.
+    empty = True
+    for message in map(_described, decoded(folder, slot, ms, run)):
+        if as_json:
+            print("[" if empty else ",", json.dumps(message), sep="\n", end="")
+        else:
+            print(printable(_as_text(message)))
+        empty = False
+    if as_json:
+        print("[]" if empty else "\n]")
+    elif empty:
+        print("No message was sent.")
 
 
 def _described(message: "Message") -> dict[str, Any]:

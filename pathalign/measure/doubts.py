@@ -60,7 +60,7 @@ def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) 
     elif ms.drift_deg_per_s and scenario.statistics_of(ms) == "known":
         yield "the paths drift, but known statistics stay as they were in slot 0"
     period, sequence = scenario.feedback_of(ms).period_slots, tally.delta_sequence
-    first = ms.join_slot + getattr(scenario.feedback_of(ms), "offset_slots", 0)
+    first = ms.join_slot + scenario.feedback_of(ms).offset_slots
     met = {sequence[(first + period * i) % len(sequence)] for i in range(len(sequence))}
     at_will = tally.listens[entry["id"]] or entry["grants"]
     if scenario.scheme_of(ms).pilots is FftPilots and not at_will and met != set(sequence):

@@ -56,7 +56,10 @@ class Scorer:
         self._noise = 10 ** (-np.array(snrs_db) / 10)
         self._tones, self._edges = min(score.tones, scenario.cell.tones), subband_edges(scenario)
         self._subbands = scored_subbands(scenario)
-        values = len(runs) * count * self._tones * max(scenario.cell.antennas, count)
+        rows = sum(
+            ms.antennas * max(self._tones, len(x.delays)) for ms, x in zip(scenario.mobiles, channels, strict=True)
+        )
+        values = len(runs) * rows * max(scenario.cell.antennas, count)
         self._longest = min(max(_BLOCK_VALUES // values, 1), _BLOCK_SLOTS)
         #: For each slot of the open block, the MSs' true gains and their estimates.
         self._block: list[tuple[dict[int, Array], dict[int, Estimate]]] = []
