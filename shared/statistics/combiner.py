@@ -26,6 +26,12 @@ class Combiner:
         """The one that can be signalled for orthonormal `rows`, (directions, MS antennas)."""
         return cls(np.rint(np.stack([np.real(rows), np.imag(rows)], axis=-1) * (_HALF - 1)).astype(int))
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Combiner) and np.array_equal(self.codes, other.codes)
+
+    def __hash__(self) -> int:
+        return hash(self.codes.tobytes())
+
     @cached_property
     def rows(self) -> Array:
         """C, with orthonormal rows: direction d receives Σ_r C[d, r] y_r, and the channel is taken as C^H of that."""

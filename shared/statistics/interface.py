@@ -7,20 +7,21 @@ import numpy as np
 from shared.arrays import Array
 from shared.statistics.dynamics import FirstOrder
 from shared.statistics.model import Model
-from shared.wire.bits import BitReader, BitWriter
+from shared.wire.bits import BitReader
 
 #: The most modes that one MS's filter may hold.
 MAX_MODES = 4096
 
 
 class Statistics(Protocol):
+    """Known or learnt. `codec` writes and reads every kind."""
+
     @property
-    def taps(self) -> tuple[int, ...]: ...
+    def taps(self) -> tuple[int, ...]:
+        """The delays that are tracked, in samples, as `Model.taps` lists them."""
 
-    def model(self) -> Model: ...
-
-    def write(self, out: BitWriter) -> None:
-        """A kind bit, then all but the taps, quantised."""
+    def model(self) -> Model:
+        """The modes of those taps, with their powers and dynamics."""
 
 
 class NoStatistics:
@@ -31,11 +32,9 @@ class NoStatistics:
     def model(self) -> Model:
         raise TypeError("this scheme has declared that it needs no statistics")
 
-    def write(self, out: BitWriter) -> None:
-        self.model()
-
 
 def read_noise(source: BitReader) -> float:
+    """σ² of one TAC sample, from a 32-bit float."""
     return source.float32("the noise variance", 1e-13, 1e6)
 
 

@@ -1,6 +1,7 @@
-"""Statistics that the BS has learnt, as whole-number codes: what it holds is exactly what it can signal."""
+"""Learnt statistics of a line in the fixed-width code. What the BS holds is exactly what it can signal."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from shared.statistics.interface import MAX_MODES, read_noise, reduced_model
 from shared.statistics.model import Model
 from shared.statistics.one_ring import kl_modes, steering
 from shared.wire.bits import BitReader, BitWriter, width_of
+from shared.wire.fields import section
 
 #: A beam grid may be turned by a multiple of 1 / TURNS of a beam.
 TURNS = 8
@@ -75,6 +77,10 @@ class LearntStatistics:
     rho: float | None
 
     def model(self) -> Model:
+        return self._model
+
+    @cached_property
+    def _model(self) -> Model:
         antennas, root = self.antennas, np.sqrt(self.antennas)
         outside = power_of(self.outside, antennas)
         powers = [power_of(spectrum.powers, antennas) for spectrum in self.spectra]
@@ -85,12 +91,16 @@ class LearntStatistics:
             ]
             return reduced_model(self.taps, modes, self.rho, self.noise_var, outside)
         bases = [steering(antennas, 2 * (each.cells + each.turn / TURNS) / antennas) / root for each in self.spectra]
-        shifts = shift_of(np.concatenate([np.asarray(each.shifts) for each in self.spectra]))
-        spreads = spread_of(np.concatenate([np.asarray(each.spreads) for each in self.spectra]))
-        dynamics = SecondOrder(np.concatenate(powers), shifts, spreads)
+        dynamics = SecondOrder(np.concatenate(powers), *self.doppler())
         return Model(self.taps, tuple(bases), dynamics, self.noise_var, outside)
 
+    def doppler(self) -> tuple[Array, Array]:
+        """The smooth model's shift and spread for each mode, in radians a slot."""
+        shifts, spreads = np.hstack([np.array([each.shifts, each.spreads]) for each in self.spectra])
+        return shift_of(shifts), spread_of(spreads)
+
     def write(self, out: BitWriter) -> None:
+        """The kind bit 1, then all but the taps."""
         out.uint(1, 1)
         out.float32(self.noise_var)
         out.uint(self.rho is not None, 1)
@@ -109,21 +119,27 @@ class LearntStatistics:
 
     @classmethod
     def read(cls, source: BitReader, antennas: int, taps: tuple[int, ...]) -> "LearntStatistics":
-        noise_var = read_noise(source)
+        """The inverse of `write`, after the kind bit."""
+        noise_var, power = read_noise(source), lambda codes: power_of(codes, antennas)
         rho = source.float32("ρ", 0, 1) if source.uint(1, "the plain flag") else None
-        outside = np.array(source.uints(antennas, _POWER_BITS, "an outside power"))
+        with section("outside power"):
+            outside = np.array(source.uints(antennas, _POWER_BITS, "an outside power", means=power))
         grid = antennas * (1 if rho is None else 2)
         spectra = []
         for _ in taps:
-            count = source.uint(width_of(grid), "the cells of a tap", high=grid - 1) + 1
-            cells = np.array(source.uints(count, width_of(grid), "a cell", high=grid - 1))
+            with section("beams"):
+                count = source.uint(width_of(grid), "the cells of a tap", high=grid - 1, means=lambda n: n + 1) + 1
+                cells = np.array(source.uints(count, width_of(grid), "a cell", high=grid - 1))
             if (np.diff(cells) <= 0).any():
                 raise DecodeError("the cells of a tap do not ascend")
-            powers = np.array(source.uints(count, _POWER_BITS, "a power"))
+            with section("powers"):
+                powers = np.array(source.uints(count, _POWER_BITS, "a power", means=power))
             if rho is None:
-                turn = source.uint(width_of(TURNS), "the turn of a grid")
-                shifts = np.array(source.uints(count, _SHIFT_BITS, "a Doppler shift"))
-                spreads = np.array(source.uints(count, _SPREAD_BITS, "a Doppler spread"))
+                with section("beams"):
+                    turn = source.uint(width_of(TURNS), "the turn of a grid", means=lambda turn: turn / TURNS)
+                with section("Doppler"):
+                    shifts = np.array(source.uints(count, _SHIFT_BITS, "a Doppler shift", means=shift_of))
+                    spreads = np.array(source.uints(count, _SPREAD_BITS, "a Doppler spread", means=spread_of))
                 spectra.append(TapSpectrum(cells, powers, turn, shifts, spreads))
             else:
                 spectra.append(TapSpectrum(cells, powers))

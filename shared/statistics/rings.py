@@ -13,6 +13,8 @@ from shared.wire.bits import BitReader, BitWriter
 
 @dataclass(frozen=True)
 class Ring:
+    """One tap's rays leave the array evenly within `spread_deg` on each side of `aod_deg`."""
+
     aod_deg: float
     spread_deg: float
     #: For each antenna, linear.
@@ -42,6 +44,7 @@ class RingStatistics:
         return float(sum(min(self.antennas, self.antennas * width / 2 + 5) for width in widths))
 
     def write(self, out: BitWriter) -> None:
+        """The kind bit 0, then all but the taps: angles to 1/256°, spreads to 1/512° and powers to 1/32 dB."""
         out.uint(0, 1)
         out.float32(self.noise_var)
         out.float32(self.rho)
@@ -52,13 +55,14 @@ class RingStatistics:
 
     @classmethod
     def read(cls, source: BitReader, antennas: int, taps: tuple[int, ...]) -> "RingStatistics":
+        """The inverse of `write`, after the kind bit."""
         noise_var = read_noise(source)
         rho = source.float32("ρ", 0, 1)
         rings = tuple(
             Ring(
-                source.uint(16, "an angle", high=180 * 256) / 256 - 90,
-                source.uint(16, "an angle spread", high=90 * 512) / 512,
-                10 ** (-source.uint(12, "a tap power") / 320),
+                source.uint(16, "an angle", high=180 * 256, means=lambda code: code / 256 - 90) / 256 - 90,
+                source.uint(16, "an angle spread", high=90 * 512, means=lambda code: code / 512) / 512,
+                10 ** (-source.uint(12, "a tap power", means=lambda code: f"{-code / 32:g} dB") / 320),
             )
             for _ in taps
         )
