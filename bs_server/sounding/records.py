@@ -1,4 +1,10 @@
-"""Learnt statistics as a line of text for the journal, so that a replay need not learn them again."""
+"""What a sounder has learnt, as a line of text for the journal, so that a replay need not learn it again.
+
+A record is words with spaces between them. The last is in Base64, and the first says what it holds:
+
+    derived FILE                the array of `Scheme.from_soundings`, as a NumPy file
+    learnt NOISE DOUBTS BITS    the noise variance unrounded, `Doubts` as a number, and `write_statistics`' bits
+"""
 
 import base64
 import io
@@ -7,34 +13,37 @@ from dataclasses import replace
 import numpy as np
 
 from shared.errors import DecodeError
+from shared.learning.doubts import Doubts
+from shared.learning.learner import Learnt, Lesson
+from shared.statistics.codec import read_statistics, write_statistics
 from shared.statistics.derived import Derived
-from shared.statistics.interface import Statistics
-from shared.statistics.learnt import LearntStatistics
 from shared.wire.bits import BitReader, BitWriter
 
 
-def record_of(statistics: Statistics) -> str:
-    """`derived` and a NumPy file in Base64; or `learnt`, the taps, the noise variance and the bits in Base64."""
-    if isinstance(statistics, Derived):
-        file = io.BytesIO()
-        np.save(file, statistics.values, allow_pickle=False)
-        return "derived " + base64.b64encode(file.getvalue()).decode()
-    assert isinstance(statistics, LearntStatistics)
-    out = BitWriter()
-    statistics.write(out)
-    taps = ",".join(map(str, statistics.taps))
-    return f"learnt {taps} {statistics.noise_var!r} {base64.b64encode(np.packbits(out.bits()).tobytes()).decode()}"
+def record_of(lesson: Lesson | Derived) -> str:
+    if isinstance(lesson, Derived):
+        np.save(file := io.BytesIO(), lesson.values, allow_pickle=False)
+        words, octets = ["derived"], file.getvalue()
+    else:
+        write_statistics(out := BitWriter(), lesson.statistics)
+        words = ["learnt", repr(float(lesson.statistics.noise_var)), str(int(lesson.doubts))]
+        octets = np.packbits(out.bits()).tobytes()
+    return " ".join([*words, base64.b64encode(octets).decode()])
 
 
-def statistics_in(record: str, antennas: int) -> Statistics:
+def read_record(record: str, antennas: int, tones: int) -> Lesson | Derived:
     """The inverse of `record_of`."""
     try:
         kind, *words, payload = record.split(" ")
         octets = base64.b64decode(payload, validate=True)
         if kind == "derived":
-            return Derived(np.load(io.BytesIO(octets), allow_pickle=False))
-        source = BitReader(np.unpackbits(np.frombuffer(octets, np.uint8))[None, 1:])
-        taps = tuple(map(int, words[0].split(",")))
-        return replace(LearntStatistics.read(source, antennas, taps), noise_var=float(words[1]))
-    except (ValueError, IndexError, EOFError) as error:
+            return Derived(np.lib.format.read_array(io.BytesIO(octets), allow_pickle=False))
+        source = BitReader(np.unpackbits(np.frombuffer(octets, np.uint8))[None])
+        statistics, noise_var = read_statistics(source, antennas, tones, (1,)), float(words[0])
+        doubts = Doubts(int(words[1]))
+        if kind != "learnt" or not isinstance(statistics, Learnt) or np.float32(noise_var) != statistics.noise_var:
+            raise DecodeError("they are not as a sounder writes them")
+    except (ValueError, IndexError, EOFError, MemoryError) as error:
         raise DecodeError(f"the logged statistics are damaged: {error}") from None
+    exact = statistics if statistics.noise_var == noise_var else replace(statistics, noise_var=noise_var)
+    return Lesson(exact, doubts)

@@ -1,11 +1,11 @@
 """The `[sounding]` table."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from pathalign.scenario.tables.ranges import Slot, Snr
-from shared.tables import Means, Table
+from shared.tables import Means, Table, Word
 
 
 class Sounding(Table):
@@ -19,6 +19,14 @@ class Sounding(Table):
     refresh_slots: Annotated[
         Slot, Means("Slots between two tests of whether the statistics still hold. With 0, sounding ends at the join.")
     ] = 50
+    code: Annotated[
+        Literal["auto", "compact"],
+        Word,
+        Means(
+            "`compact` learns a few beams for each tap and sends them in few bits. `auto` does so with a panel, "
+            "several MS antennas or reported statistics, and otherwise uses the fixed-width code."
+        ),
+    ] = "auto"
     calibration_db: Annotated[
         float,
         Field(ge=0, le=10),
