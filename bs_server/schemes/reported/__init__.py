@@ -1,0 +1,1 @@
+"""The BS's side of `cell.statistics = "reported"`."""
