@@ -28,9 +28,10 @@ class HostedLab:
         scenario, ms = self._world.scenario, self._world.scenario.mobiles[ms_id]
         papers = isinstance(self._world.station.pilots(ms_id), FftPilots) and scenario.statistics_of(ms) != "reported"
         local = with_scenario and papers and ms.trace is None
+        alone = {"ms": [self._scenario["ms"][ms_id]], "population": {}}
         return {
             "scheme": scenario.feedback_of(ms).scheme,
-            "scenario": self._scenario | {"ms": [self._scenario["ms"][ms_id]]} if local else None,
+            "scenario": self._scenario | alone if local else None,
             "delta_sequence": list(self._world.plan.sequence),
         }
 
