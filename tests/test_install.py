@@ -1,11 +1,13 @@
 """The project as installed outside the checkout, and the compose file's own commands."""
 
 import json
+import runpy
 import shlex
 import subprocess
 import sys
 import sysconfig
 import venv
+from unittest.mock import Mock
 
 import pytest
 import yaml
@@ -57,15 +59,28 @@ def services(**settings):
 
 def test_compose_defaults():
     found = services()
-    assert found["ms"]["deploy"]["replicas"] == 8 and "population.count=8" in found["bs"]["command"]
+    assert found["ms"]["deploy"]["replicas"] == 8 and "population.count" not in found["bs"]["command"]
     assert found["bs"]["ports"] == ["127.0.0.1:8000:8000/tcp"] and "--stay" in found["bs"]["command"]
-    assert not {"ports", "container_name"} & set(found["ms"]) and "user" not in found["bs"]
+    assert not {"ports", "container_name"} & set(found["ms"]) and found["bs"]["healthcheck"]
+    mounts = [mount for service in found.values() for mount in service["volumes"] if mount.startswith("/")]
+    assert len(mounts) == 6 and all("z" in mount.split(":")[-1].split(",") for mount in mounts)
     assert "--stay" not in services(PATHALIGN_WATCH="")["bs"]["command"]
     assert "USER pathalign\n" in (ROOT / "Dockerfile").read_text()
 
 
+@pytest.mark.parametrize(("count", "added"), [("", []), ("3", ["--set", "population.count=3"])])
+def test_a_container_becomes_the_clones_owner_and_sets_the_count_only_if_asked(count, added, tmp_path):
+    start, system = runpy.run_path(ROOT / "docker" / "start.py")["main"], Mock(environ={"PATHALIGN_MS": count})
+    start.__globals__.update(os=system, OWNED=tmp_path, hand_over=system.hand_over)
+    start("bs", "mine.toml")
+    assert [call[0] for call in system.method_calls] == ["hand_over", "setgroups", "setgid", "setuid", "execvpe"]
+    system.setuid.assert_called_with(tmp_path.stat().st_uid)
+    assert system.execvpe.call_args.args[1] == ["pathalign", "bs", *added, "mine.toml"]
+
+
 def test_the_compose_services_as_local_processes(from_wheel, spawn, tmp_path):
-    found, port = services(PATHALIGN_MS="3", PATHALIGN_ARGS="--set slots=12 --set warmup=6"), free_port()
+    arguments = "--set population.count=3 --set slots=12 --set warmup=6"
+    found, port = services(PATHALIGN_MS="3", PATHALIGN_ARGS=arguments), free_port()
 
     def start(service):
         line = found[service]["command"].replace("0.0.0.0", "127.0.0.1").replace("//bs:", "//127.0.0.1:")
@@ -76,7 +91,9 @@ def test_the_compose_services_as_local_processes(from_wheel, spawn, tmp_path):
     url = announced_url(station)
     assert [mobile.wait(90) for mobile in mobiles] == [0] * 3
     until(lambda: "stays at" in station.stderr.readline())
-    assert status(url)["state"] == "done"
+    assert status(url)["state"] == "done" and status(url)["report"]
+    _, _, *check = found["bs"]["healthcheck"]["test"]
+    subprocess.run([sys.executable, *(part.replace("8000", str(port)) for part in check)], check=True)
     station.terminate()
     assert station.wait(30) == 0
     (summary,) = tmp_path.glob("results/*/summary.json")

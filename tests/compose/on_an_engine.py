@@ -147,14 +147,14 @@ def test_a_users_scenario_trace_and_plug_in_run_with_no_invented_ms(clone, tmp_p
 
 
 def test_an_edit_of_the_code_does_not_install_the_dependencies_again(built):
-    def layers():
+    def installed_at():
         built.compose("build", "bs")
         (image,) = built.call("docker", "images", "-q", f"{built.name}?bs").split()
-        return json.loads(built.call("docker", "inspect", "--format", "{{json .RootFS.Layers}}", image))
+        script = "import os, numpy, shared; print(*(os.stat(each.__file__).st_mtime for each in (numpy, shared)))"
+        return built.call("docker", "run", "--rm", "--entrypoint", "python", image, "-c", script).split()
 
-    before = layers()
+    before = installed_at()
     with open(built.folder / "shared" / "limits.py", "a") as file:
         file.write("# An edit.\n")
-    after = layers()
-    # The last two copy the code and install it.
-    assert after[:-2] == before[:-2] and after[-1] != before[-1]
+    after = installed_at()
+    assert after[0] == before[0] and after[1] != before[1]

@@ -1,48 +1,82 @@
 import os
 import sys
+from contextlib import ExitStack
 
+import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
-from tests.helpers import PATHALIGN, announced_url, saved, small, tool, until
+from tests.bs_server.http.hosted import play, summary_when_over
+from tests.helpers import WIDE, served, small, tool, until
 
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 
 
-def test_the_page_follows_a_run_and_stays_after_it(spawn, tmp_path):
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("browser")
     options = webdriver.ChromeOptions()
     options.binary_location = tool("chromium")
-    flags = ["--headless", *QUIET.split(), "--disable-sync", "--no-proxy-server", f"--user-data-dir={tmp_path}/browser"]
+    flags = ["--headless", *QUIET.split(), "--disable-sync", "--no-proxy-server", f"--user-data-dir={tmp_path}"]
     flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     if sys.platform != "win32" and os.geteuid() == 0:
         flags.append("--no-sandbox")
     for flag in flags:
         options.add_argument(flag)
-    service = webdriver.ChromeService(tool("chromedriver"))
-    scenario = saved(tmp_path, small({"ms.1.feedback.scheme": "smart"}, slots=60, link__ul_loss=0.2))
-    station = spawn(*PATHALIGN, "bs", scenario, "--port", 0, "--pace", 20, "--stay")
-    url = announced_url(station)
-    with webdriver.Chrome(options, service) as browser:
+    with webdriver.Chrome(options, webdriver.ChromeService(tool("chromedriver"))) as chrome:
+        yield chrome
 
-        def shown(name):
-            return browser.find_element(By.ID, name).text
 
-        def rows():
-            return browser.execute_script("return [...byId('ms').rows].map(r => [...r.cells].map(c => c.textContent))")
+def shown(browser, name):
+    return browser.find_element(By.ID, name).text
 
-        browser.get(url)
-        until(lambda: shown("state") == "waiting")
-        assert [row[:3] for row in rows()] == [["0", "dumb-dft", "not connected"], ["1", "smart", "not connected"]]
-        spawn(*PATHALIGN, "ms", "--bs", url, "--count", 2)
-        until(lambda: shown("state") == "running")
-        until(lambda: "stays at" in station.stderr.readline())
-        until(lambda: shown("state") == "done")
-        assert (shown("slot"), shown("delta"), shown("ul")) == ("60 / 60", "8", "96.0 kbit/s")
-        assert int(shown("losses")) == sum(int(row[7]) for row in rows()) > 0
-        assert all(float(row[3]) < -5 for row in rows())
+
+def column(browser, heading):
+    script = "return [...document.querySelectorAll(`td[data-label='${arguments[0]}']`)].map(cell => cell.textContent)"
+    return browser.execute_script(script, heading)
+
+
+def test_the_page_follows_a_run_and_links_to_its_report(browser, tmp_path):
+    scenario = small({"ms.1.feedback.scheme": "smart"}, slots=60, link__ul_loss=0.2)
+    with served(scenario, tmp_path) as (hosted, client):
+        browser.get(hosted.url)
+        until(lambda: shown(browser, "state") == "waiting")
+        assert column(browser, "Scheme") == ["dumb-dft", "smart"] and column(browser, "State") == ["not connected"] * 2
+        play(hosted.url, "http")
+        until(lambda: shown(browser, "state") == "done")
+        assert not shown(browser, "report") and client.get("/report").status_code == 404
+        summary_when_over(hosted)
+        until(lambda: shown(browser, "report"))
+        link = browser.find_element(By.ID, "report").get_attribute("href")
+        assert client.get(link).content == (tmp_path / "report.html").read_bytes()
+        assert [shown(browser, name) for name in ("slot", "delta", "ul")] == ["60 / 60", "8", "96.0 kbit/s"]
+        # The broadcast has 2 bits in each slot of 0.5 ms.
+        downlinks = sum(map(float, column(browser, "DL (kbit/s)")))
+        assert float(shown(browser, "dl").split()[0]) == pytest.approx(downlinks + 4.0, abs=0.15)
+        # 48 bits among 128 × 7 elements.
+        assert shown(browser, "ul-share").startswith("5.4 %")
+        assert int(shown(browser, "losses")) == sum(map(int, column(browser, "UL lost"))) > 0
+        assert max(map(float, column(browser, "NMSE (dB)"))) < -5
+        assert not (column(browser, "Grants") or column(browser, "SGCS by subband") or shown(browser, "shared"))
         assert len(browser.find_element(By.ID, "measured").get_attribute("points").split()) == 60
         loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
-        assert all(name.startswith(url) for name in loaded) and not browser.get_log("browser")
-        station.terminate()
-        assert station.wait(30) == 0
-        until(lambda: shown("state") == "BS not reachable")
+        assert all(name.startswith(hosted.url) for name in loaded) and not browser.get_log("browser")
+    until(lambda: shown(browser, "state") == "BS not reachable")
+
+
+def test_a_narrow_page_shows_grants_shares_and_the_figure_that_is_fair_to_nr(browser):
+    settings = {"ms.1.feedback.scheme": "nr-type1", "uplink": {"budget_bits": 30, "policy": "round-robin"}}
+    metrics = {"width": 400, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    with served(small(WIDE | settings, slots=20)) as (hosted, client), ExitStack() as stack:
+        play(hosted.url, "stream")
+        summary = summary_when_over(hosted)
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+        stack.callback(browser.execute_cdp_cmd, "Emulation.clearDeviceMetricsOverride", {})
+        browser.get(hosted.url)
+        until(lambda: shown(browser, "state") == "done")
+        assert column(browser, "SGCS by subband") == [f"{ms['sgcs_subband']:.3f}" for ms in summary["ms"]]
+        grants = [ms["grants"] for ms in client.get("/v1/status").json()["ms"]]
+        assert [sum(each) / 20 for each in grants] == [ms["granted_bits_per_slot"] for ms in summary["ms"]]
+        assert column(browser, "Share of budget") == [f"{100 * sum(each) / 20 / 30:.1f} %" for each in grants]
+        assert len(column(browser, "Grants")) == 2 and "round-robin" in shown(browser, "shared")
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= 400

@@ -99,6 +99,49 @@ def test_a_join_token_is_checked():
         assert [reply.status_code for reply in replies] == [401, 401, 200]
 
 
+def test_without_a_token_only_loopback_names_and_allowed_ones_are_served():
+    def join(client, **headers):
+        return client.post("/v1/join", json={"key": KEY}, headers=headers).status_code
+
+    with served(small(), allowed_hosts=("https://Lab.example:8443/",)) as (hosted, client):
+        for host in ("pages.example", "localhost.pages.example:80", "127.0.0.1.pages.example", "[", ""):
+            assert join(client, host=host) == 403
+        assert "--allow-host" in client.get("/v1/status", headers={"host": "pages.example"}).json()["detail"]
+        assert join(client, origin="https://pages.example") == 403 and hosted.service.session.seats[0].holder is None
+        for host in ("localhost", "LOCALHOST.:80", "bs.localhost:1", "127.0.0.2:8000", "[::1]:8000", "lab.example"):
+            assert join(client, host=host) == 200
+    with served(small(), join_token="sesame") as (_, client):
+        assert join(client, host="bs:8000", **{"x-join-token": "sesame"}) == 200
+    with pytest.raises(ValueError, match="--allow-host needs one name"), served(small(), allowed_hosts=("*",)):
+        pass
+
+
+def test_a_client_of_the_first_revision_gets_only_what_it_can_read():
+    newer = {"x-pathalign-protocol": "2"}
+    with served(small(ONE)) as (_, client):
+        turn = seated(client)
+        assert set(turn) == {"state", "slot", "downlink"} and set(turn["downlink"]) == {"broadcast", "setup", "control"}
+        old, new = (client.get("/v1/air/ms/0/model", headers=MINE | more).json() for more in ({}, newer))
+        assert old == {"scheme": "dumb-dft", "scenario": None, "delta_sequence": [5, 6, 7, 8]} and new["scenario"]
+    with served(small(uplink__budget_bits=100)) as (_, client):
+        refusal = client.post("/v1/join", json={"key": KEY}).json()
+        assert refusal["error"] == "client_too_old" and "uplink.budget_bits" in refusal["detail"]
+        assert client.post("/v1/join", json={"key": KEY}, headers=newer).json()["id"] == 0
+
+
+def test_the_short_cut_for_reports_answers_as_their_route_does():
+    report, stranger = good_report(small(ONE), 0), {"authorization": "Bearer " + "o" * 16}
+    with served(small(ONE)) as (_, client):
+        seated(client)
+        for body, key in ((report, MINE), (report, {}), (report, stranger), ({"slot": 5}, MINE)):
+            # A parameter in the content type sends it the long way.
+            short, long = (
+                client.post("/v1/ms/0/reports", content=json.dumps(body), headers=key | {"content-type": kind})
+                for kind in ("application/json", "application/json; charset=utf-8")
+            )
+            assert (short.status_code, short.json(), short.headers) == (long.status_code, long.json(), long.headers)
+
+
 def test_health_docs_and_metrics():
     with served(small(ONE)) as (_, client):
         seated(client)

@@ -1,5 +1,6 @@
 """The lock-step on a fake clock, and seeded schedules of faults."""
 
+import json
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -65,6 +66,16 @@ def test_a_seat_changes_hands_only_once_its_holder_has_missed_a_deadline(cell):
     assert refusal(session.join, "d", 1) == "claim_pending"
     settle(session, 2)
     assert session.join("d", 1) == 1 and refusal(session.authorise, 1, "b") == "forbidden"
+
+
+def test_a_key_is_told_whether_it_lost_its_seat_or_is_of_another_run(cell):
+    session, report = cell
+    report(0)
+    settle(session, 2)
+    session.join("c", 1)
+    for ms_id, key, words in ((1, "b", "gone to another MS"), (0, "z", "another run"), (5, "z", "another run")):
+        with pytest.raises(Refusal, match=words):
+            session.authorise(ms_id, key)
 
 
 def test_a_resumed_bs_hands_the_ids_of_mss_that_are_gone_to_new_ones(tmp_path):
@@ -134,16 +145,27 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("schedule", range(metafunc.config.getoption("schedules")))
 
 
+#: Their number has no factor in common with 3, so each meets both gentle and harsh schedules.
+UPLINKS = [
+    {},
+    {"uplink": {"budget_bits": 40, "policy": "min-error"}, "link.control_delay_slots": 2},
+    {"uplink": {"budget_bits": 30, "policy": "round-robin"}},
+    {},
+    {"uplink": {"budget_bits": 90, "policy": "contention"}},
+    {"uplink": {"budget_bits": 40, "policy": "max-min"}},
+    {"link.control_delay_slots": 3},
+]
+
+
 def test_drops_repeats_reordering_and_restarts(schedule, tmp_path):
     rng, gentle = np.random.default_rng(schedule), schedule % 3 == 0
     schemes = rng.choice(["dumb-dft", "smart", "smart-innovation", "dumb-schedule"], 2).tolist()
-    scenario = small(
-        {f"ms.{k}.feedback.scheme": scheme for k, scheme in enumerate(schemes)},
-        seed=schedule,
-        slots=24,
-        feedback={"period_slots": int(rng.choice([1, 1, 3])), "budget_bits": 12},
-        link={"ul_loss": 0.15, "dl_loss": 0.15, "deadline_s": 86400 if gentle else 25, "join_timeout_s": 86400},
-    )
+    settings = {
+        "feedback": {"period_slots": int(rng.choice([1, 1, 3])), "budget_bits": 12},
+        "link": {"ul_loss": 0.15, "dl_loss": 0.15, "deadline_s": 86400 if gentle else 25, "join_timeout_s": 86400},
+    }
+    settings |= {f"ms.{k}.feedback.scheme": scheme for k, scheme in enumerate(schemes)}
+    scenario = small(settings | UPLINKS[schedule % len(UPLINKS)], seed=schedule, slots=24)
     air = [MsAir(scenario, ms, k, range(1)).receiver for k, ms in enumerate(scenario.mobiles)]
     clients, sent, acknowledged = [Client(f"first-{k}") for k in range(2)], [], {}
 
@@ -173,14 +195,8 @@ def test_drops_repeats_reordering_and_restarts(schedule, tmp_path):
                 elif now_s >= clients[k].asleep_until:
                     clients[k].step(session, k, hear, rng, sent, acknowledged)
             except Refusal as refused:
-                assert refused.error in (
-                    "stale_slot",
-                    "early_slot",
-                    "claim_pending",
-                    "id_in_use",
-                    "forbidden",
-                    "conflict",
-                )
+                assert refused.status == 409 or refused.error == "forbidden"
+                assert refused.error not in ("cell_full", "client_too_old")
                 if luck >= 0.2:
                     clients[k].report = clients[k].turn = None
                     clients[k].key += "+" if refused.error == "id_in_use" else ""
@@ -190,6 +206,7 @@ def test_drops_repeats_reordering_and_restarts(schedule, tmp_path):
         journal.write(end := End(transport="http", slots_per_s=1.0))
 
     summary = summarise(scenario, world.tally, end)
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
     assert pathalign.replay(tmp_path).summary == close_to(summary)
     slots = [event for event in read_journal(tmp_path / "messages.jsonl") if isinstance(event, Slot)]
     assert [event.slot for event in slots] == list(range(24)) and len(acknowledged) > 2

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import resource
 import signal
 import sys
 from pathlib import Path
@@ -11,9 +12,12 @@ import pytest
 
 import pathalign
 from pathalign.registry.lookup import BUILT_IN
+from pathalign.scenario.loading import resolved
+from tests.bs_server.http.hosted import summary_when_over
 from tests.helpers import (
     PATHALIGN,
     ROOT,
+    SMALL,
     WIDE,
     announced_url,
     close_to,
@@ -21,6 +25,7 @@ from tests.helpers import (
     comparable,
     free_port,
     saved,
+    served,
     small,
     status,
     summary_of,
@@ -66,68 +71,77 @@ def test_every_scheme_in_one_cell_on_a_bad_link_in_any_join_order(bs, ms, tmp_pa
     link = {"ul_loss": 0.2, "dl_loss": 0.2, "burst_slots": 2, "delay_slots": 1, "crc": True}
     population = {"count": len(BUILT_IN), "last_tap": 20, "taps": 3}
     scenario = small(WIDE | settings, link=link, population=population, cell__delta_order="random")
+    scenario = pathalign.load_scenario(resolved(scenario) | {"population": {}})
     station, url = bs(scenario)
-    late = ms(url, "--id", 6, "--count", 5)
-    until(lambda: status(url)["ms"][10]["state"] == "waiting" == status(url)["ms"][6]["state"])
+    late = ms(url, "--id", 6, "--count", len(BUILT_IN) - 6, "--transport", "stream")
+    until(lambda: status(url)["ms"][-1]["state"] == "waiting" == status(url)["ms"][6]["state"])
     early = ms(url, "--id", 0, "--count", 6, "--remote-air")
     summary = summary_of(station)
     assert comparable(summary) == in_memory(scenario) and [late.wait(30), early.wait(30)] == [0, 0]
+    assert summary["transport"] == "http+stream"
     assert pathalign.replay(tmp_path / "out").summary == close_to(summary)
 
 
-def test_learnt_statistics_over_http(tmp_path):
+def test_learnt_statistics_on_the_stream(tmp_path):
     mobiles = [{"cdl": "D", "max_taps": 3}, {"taps": [1, 6], "aods_deg": [0, 30], "drift_deg_per_s": 1500}]
     scenario = small(ms=mobiles, slots=70, feedback__scheme="smart-innovation", cell__statistics="sounded")
-    result = pathalign.run(scenario, transport="http", out=tmp_path)
+    result = pathalign.run(scenario, transport="stream", out=tmp_path)
     assert comparable(result.summary) == in_memory(scenario) and result.summary["ms"][1]["refreshes"] >= 1
     assert pathalign.replay(tmp_path).summary == close_to(result.summary)
 
 
 @pytest.mark.parametrize("settings", [{"link.dl_loss": 0.2, "feedback.period_slots": 3}, {"feedback.bits": 32}])
-def test_a_client_that_knows_only_the_protocol_sends_the_same_bits(bs, spawn, settings):
+def test_a_client_that_knows_only_the_protocol_sends_the_same_bits(spawn, settings):
     client = ROOT / "examples" / "minimal_ms.py"
     scenario = small(settings, population__count=1, cell={"antennas": 12, "tones": 101})
-    station, url = bs(scenario)
-    spawn(sys.executable, "-I", client, url)
-    assert summary_of(station)["digest"] == pathalign.run(scenario).digest
+    with served(scenario) as (hosted, _):
+        spawn(sys.executable, "-I", client, hosted.url)
+        assert summary_when_over(hosted)["digest"] == pathalign.run(scenario).digest
     assert not any(
         f"{word} {name}" in client.read_text() for word in ("import", "\nfrom") for name in ("shared", "ms_")
     )
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="the kernel is x86's")
-@pytest.mark.parametrize("scheme", ["smart", "smart-innovation"])
-def test_a_smart_ms_on_another_blas_kernel_is_as_accurate(bs, ms, scheme):
-    scenario = pathalign.load_scenario(None, {"population.count": 2, "feedback.scheme": scheme})
-    station, url = bs(scenario)
-    ms(url, "--count", 2, env={"OPENBLAS_CORETYPE": "Sandybridge"})
-    summary = summary_of(station)
-    assert summary["nmse_db"] == pytest.approx(pathalign.run(scenario).nmse_db, abs=0.01)
-    assert [each["setups"] for each in summary["ms"]] == [1, 1]
+def test_a_smart_ms_on_another_blas_kernel_is_as_accurate(ms):
+    settings = {"population.count": 2, "feedback.scheme": "smart", "ms.1.feedback.scheme": "smart-innovation"}
+    scenario = pathalign.load_scenario(None, settings)
+    with served(scenario) as (hosted, _):
+        ms(hosted.url, "--count", 2, env={"OPENBLAS_CORETYPE": "Sandybridge"})
+        found = [(each["nmse_db"], each["setups"]) for each in summary_when_over(hosted)["ms"]]
+    assert found == [(pytest.approx(each["nmse_db"], abs=0.01), 1) for each in pathalign.run(scenario).summary["ms"]]
 
 
-@pytest.mark.parametrize("scheme", ["dumb-dft", "smart"])
-def test_a_killed_ms_rejoins_and_recovers(bs, ms, scheme, tmp_path):
-    station, url = bs(small(slots=400, warmup=350, link__deadline_s=2, feedback__scheme=scheme), "--pace", 50)
-    victim, _ = ms(url, "--id", 0), ms(url, "--id", 1)
-    until(lambda: status(url)["slot"] > 10)
-    victim.kill()
-    again = ms(url, "--id", 0)
-    summary = summary_of(station)
-    first, second = summary["ms"]
-    assert again.wait(30) == 0 and first["missed"] >= 1 and first["ul_setup_bits"] >= 1 and first["setups"] >= 2
-    assert first["nmse_db"] < first["predicted_nmse_db"] + 3 < -7 and second["setups"] == 1
-    assert pathalign.replay(tmp_path / "out").summary == close_to(summary)
+def test_killed_mss_rejoin_and_recover(ms, tmp_path):
+    mobiles = [SMALL["ms"][0], SMALL["ms"][0] | {"feedback": {"scheme": "smart"}}, SMALL["ms"][1]]
+    with served(small(ms=mobiles, slots=400, warmup=350, link__deadline_s=1), tmp_path, pace=20) as (hosted, _):
+        session = hosted.service.session
+        victim, _ = ms(hosted.url, "--id", 0, "--count", 2), ms(hosted.url, "--id", 2)
+        until(lambda: session.station.slot > 5)
+        victim.kill()
+        holders = {seat.holder for seat in session.seats}
+        again = ms(hosted.url, "--id", 0, "--count", 2, "--transport", "stream")
+        until(lambda: all(seat.ready and seat.holder not in holders for seat in session.seats[:2]))
+        session.slot_interval_s = 0
+        summary = summary_when_over(hosted)
+    assert again.wait(30) == 0 and summary["ms"][2]["setups"] == 1
+    for each in summary["ms"][:2]:
+        assert each["missed"] >= 1 and each["ul_setup_bits"] >= 1 and each["setups"] >= 2
+        assert each["nmse_db"] < each["predicted_nmse_db"] + 3 < -7
+    assert pathalign.replay(tmp_path).summary == close_to(summary)
 
 
-def test_the_cell_goes_on_past_a_stalled_ms_and_takes_it_back(bs, ms):
-    station, url = bs(small(slots=200, link__deadline_s=1, feedback__scheme="smart"), "--pace", 50)
-    sleeper, _ = ms(url, "--id", 0), ms(url, "--id", 1)
-    until(lambda: status(url)["slot"] > 5)
-    sleeper.send_signal(signal.SIGSTOP)
-    until(lambda: status(url)["ms"][0]["missed"] >= 10)
-    sleeper.send_signal(signal.SIGCONT)
-    summary = summary_of(station)
+def test_the_cell_goes_on_past_a_stalled_ms_and_takes_it_back(ms):
+    with served(small(slots=200, link__deadline_s=1, feedback__scheme="smart"), pace=30) as (hosted, _):
+        session = hosted.service.session
+        sleeper, _ = ms(hosted.url, "--id", 0), ms(hosted.url, "--id", 1)
+        until(lambda: session.station.slot > 5)
+        sleeper.send_signal(signal.SIGSTOP)
+        until(lambda: status(hosted.url)["ms"][0]["missed"] >= 10)
+        sleeper.send_signal(signal.SIGCONT)
+        until(lambda: not session.seats[0].stalled)
+        session.slot_interval_s = 0
+        summary = summary_when_over(hosted)
     assert sleeper.wait(30) == 0 and 10 <= summary["ms"][0]["missed"] < 100 and summary["ms"][0]["nmse_db"] < -7
     assert any("deadlines were missed" in warning for warning in summary["warnings"])
 
@@ -151,14 +165,18 @@ def test_a_killed_bs_resumes_with_the_digest_of_an_unbroken_run(bs, ms, tmp_path
     assert "finished run" in command("bs", "input.toml", "--out", "out", "--port", 0, cwd=tmp_path).stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_run_leaves_no_process_behind(spawn, tmp_path, number):
-    launcher = spawn(*PATHALIGN, "run", saved(tmp_path, small(slots=2000)), "--pace", 20)
+@pytest.mark.parametrize(
+    ("number", "transport"), [(signal.SIGINT, "http"), (signal.SIGTERM, "stream"), (signal.SIGKILL, "stream")]
+)
+def test_a_stopped_run_leaves_no_process_behind(spawn, tmp_path, number, transport):
+    launcher = spawn(*PATHALIGN, "run", saved(tmp_path, small(slots=2000)), "--pace", 20, "--transport", transport)
     url = announced_url(launcher)
     until(lambda: status(url)["slot"] > 2)
     children = psutil.Process(launcher.pid).children(recursive=True)
+    # On Windows, a thread that waits for input can hang the loading of a library.
+    assert [child.num_threads() for child in children] == [1] * 3
     launcher.send_signal(number)
-    assert launcher.wait(30) == (-9 if number == signal.SIGKILL else 130) and len(children) == 2
+    assert launcher.wait(30) == (-9 if number == signal.SIGKILL else 130) and len(children) == 3
 
     def gone(child):
         try:
@@ -170,9 +188,50 @@ def test_a_stopped_run_leaves_no_process_behind(spawn, tmp_path, number):
     assert "Traceback" not in launcher.stderr.read()
 
 
-def test_an_id_that_the_cell_lacks_is_bad_input(bs, ms):
-    refused = ms(bs(small())[1], "--id", 2)
-    assert refused.wait(60) == 2 and "id is 2, allowed: 0 to 1" in refused.stderr.read()
+DYING = """
+import dataclasses, os, pathalign, strongest_tap
+
+class Ms(strongest_tap.Ms):
+    def report(self, slot, *rest):
+        if slot == 3:
+            {fate}
+        return super().report(slot, *rest)
+
+pathalign.register("dying", dataclasses.replace(strongest_tap.scheme, ms=Ms))
+"""
+
+
+def test_a_run_outlives_an_ms_that_is_killed_whatever_its_exit_code_but_not_one_that_fails(tmp_path):
+    def run(fate):
+        (tmp_path / "dying.py").write_text(DYING.format(fate=fate))
+        arguments = ("--plugin", "dying.py", "--set", "ms.0.feedback.scheme=dying", "--json")
+        return command("run", scenario, *arguments, cwd=tmp_path, env={"PYTHONPATH": f"{ROOT}:{ROOT / 'examples'}"})
+
+    scenario = saved(tmp_path, small(slots=8, link__deadline_s=1))
+    # This is the code that a process has on Windows when it is killed.
+    killed = run("os._exit(1)")
+    assert killed.returncode == 0 and json.loads(killed.stdout)["ms"][0]["missed"] == 5, killed.stderr
+    failed = run("1 / 0")
+    assert failed.returncode == 1 and all(x in failed.stderr for x in ("MS 0 failed", "dying.py", "ZeroDivisionError"))
+
+
+def test_a_low_limit_on_open_files_is_raised_or_named(tmp_path):
+    def run(hard):
+        def limit():
+            resource.setrlimit(resource.RLIMIT_NOFILE, (32, hard))
+
+        return command("run", scenario, "--processes", 1, "--json", cwd=tmp_path, preexec_fn=limit)
+
+    scenario = saved(tmp_path, small(slots=2, population={"count": 33, "last_tap": 14, "taps": 1}))
+    assert len(json.loads(run(256).stdout)["ms"]) == 33
+    refused = run(32)
+    assert refused.returncode == 1 and "needs 97 open files" in refused.stderr and "ulimit -n" in refused.stderr
+
+
+def test_an_id_that_the_cell_lacks_is_bad_input(ms):
+    with served(small()) as (hosted, _):
+        refused = ms(hosted.url, "--id", 2)
+        assert refused.wait(60) == 2 and "id is 2, allowed: 0 to 1" in refused.stderr.read()
 
 
 def test_waits_end_with_a_message(bs, tmp_path):
@@ -184,8 +243,6 @@ def test_waits_end_with_a_message(bs, tmp_path):
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs Linux")
 def test_a_full_disk_ends_the_run_with_a_message(tmp_path):
-    import resource
-
     def limit():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
