@@ -71,3 +71,21 @@ def test_the_steady_error_is_about_what_the_filter_settles_at(scheme, period):
     foreseen = 10 * np.log10(mobile.half.steady_error(sum(mobile.report_parts), period))
     bench.step(120)
     assert foreseen == pytest.approx(bench.world.tally.nmse_db(slice(90, None))[1], abs=1.2)
+
+
+@pytest.mark.parametrize(
+    ("feedback", "late"), [({"scheme": "smart"}, 0), ({"scheme": "smart-innovation", "covariance": "modes"}, 3)]
+)
+def test_new_statistics_come_without_a_restart_through_losses(feedback, late, apart):
+    settings = {
+        "ms": [{"taps": [1, 6], "aods_deg": [-40, 0], "drift_deg_per_s": 700}],
+        "cell.statistics": "sounded",
+        "cell.train_slots": 16,
+        "sounding": {"code": "compact", "refresh_slots": 16, "period_slots": 1},
+        "link": {"ul_loss": 0.3, "dl_loss": 0.2, "control_delay_slots": late},
+    }
+    bench = Bench(small(settings, slots=120, feedback=feedback))
+    first = bench.station.mobiles[0].half
+    assert assert_in_step(bench) > 80
+    assert bench.station.mobiles[0].half is first and bench.station.mobiles[0].refreshes >= 3
+    assert first.mirror.slot > 110 and first.mirror.filters is not first._first
