@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from bs_server.core.sharing import Granter, SharedUplink, plan_access
 from shared.aligning import DeltaPlan
 from shared.errors import DecodeError, InputError
 from shared.panel import Panel
-from shared.pilots import Pilots, TrainingPilots
+from shared.pilots import NoPilots, Pilots, TrainingPilots
 from shared.schemes.halves import BsContext, Estimate
 from shared.statistics.interface import Statistics
 from shared.wire.access import Contention
@@ -185,15 +185,12 @@ class BaseStation:
 
     def pilot_elements(self) -> int:
         """Resource elements of the DL pilots that this slot needs. Those that several MSs hear count once."""
-        antennas, tones = self.config.antennas, self.config.tones
-        needed = set(self.sent_pilots().values())
-        training = [pilots for pilots in needed if isinstance(pilots, TrainingPilots)]
-        needed = needed.difference(training).union(pilots.base for pilots in training)
-        # The CSI-RS of a training slot, too, is one transmission for all.
-        earlier = [
-            each.resource_elements(antennas, tones) - each.base.resource_elements(antennas, tones) for each in training
-        ]
-        return sum(pilots.resource_elements(antennas, tones) for pilots in needed) + max(earlier, default=0)
+        needed: set[Pilots] = set()
+        for pilots in self.sent_pilots().values():
+            # Training comes on top of the slot's own pilots, which MSs that do not train may hear too.
+            parts = (pilots.base, replace(pilots, base=NoPilots())) if isinstance(pilots, TrainingPilots) else (pilots,)
+            needed.update(parts)
+        return sum(pilots.resource_elements(self.config.antennas, self.config.tones) for pilots in needed)
 
     def reserved_bits(self) -> int | None:
         """What this slot sets aside of a shared uplink, used or not."""
