@@ -64,7 +64,13 @@ LEARNT_CORNERS = CORNERS | {
 def test_corners_with_learnt_statistics(scheme, corner):
     settings = {"cell.statistics": "sounded", "sounding.refresh_slots": 4, **LEARNT_CORNERS[corner]}
     tally = assert_sound(small(settings, slots=12, feedback__scheme=scheme))
-    assert tally.nmse_db(slice(6, None))[0] < 6
+    measured, predicted = tally.nmse_db(slice(6, None))
+    if corner == "drowned CDL":
+        # Nothing can be learnt, so the estimate must be no worse than none at all.
+        assert abs(measured) < 0.5
+    else:
+        # Six slots of one run scatter by a few dB, but no filter may do worse than having no estimate.
+        assert measured < 0 and (measured < predicted + 4 or (corner == "still CDL" and measured < -9))
 
 
 @pytest.mark.parametrize("scheme", TRACKERS)
