@@ -144,11 +144,11 @@ class ServedMs:
 
     def _check_room(self, room: int) -> None:
         if (size := sum(self.report_parts)) > room:
-            advice = (
-                "a budgeted scheme must honour `resize`"
-                if self.resized
-                else f"uplink.budget_bits must give it {size} or more"
-            )
+            advice = f"uplink.budget_bits must be {size} or more"
+            if self.resized:
+                advice = "a budgeted scheme must honour `resize`"
+            elif isinstance(self.access, Contention):
+                advice = f"uplink.budget_bits divided by uplink.resources must be {size} or more"
             raise InputError(
                 f"in slot {self._slot}, a report of scheme {self.config.feedback.scheme} has {size} bits, "
                 f"but there is room for {room}: {advice}"

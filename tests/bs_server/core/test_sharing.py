@@ -1,6 +1,7 @@
 """Whole cells on a shared uplink."""
 
 import runpy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import pathalign
 from bs_server.core.ledger import costs
 from pathalign import plugin
+from pathalign.registry.lookup import find_scheme
 from shared.errors import DecodeError
 from shared.wire.signalling import Uplink
 from tests.helpers import ROOT, SMALL, WIDE, Bench, small
@@ -102,6 +104,12 @@ def test_a_policy_hears_of_a_report_only_after_the_delay_of_control():
 def test_a_policy_that_breaks_the_rules_is_named(grants, cause):
     with pytest.raises(pathalign.InputError, match=f"policy rogue .*{cause}"):
         Bench(with_policy("rogue", lambda *_: grants, feedback__scheme="smart-innovation"))
+
+
+def test_a_report_that_outgrows_its_grant_is_never_sent():
+    pathalign.register("greedy", replace(find_scheme("dumb-dft"), budgeted=True))
+    with pytest.raises(pathalign.InputError, match="has 24 bits, but there is room for 15: a budgeted scheme must"):
+        Bench(small(feedback__scheme="greedy", uplink__budget_bits=30))
 
 
 def test_a_grant_that_is_too_small_is_pointed_out():
