@@ -3,6 +3,7 @@
 import math
 
 from pathalign.registry.lookup import find_policy, find_scheme, scheme_names
+from pathalign.scenario.learning import check_learning
 from pathalign.scenario.rings import JAKES_LIMIT, ring_statistics
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.cell import check_panel
@@ -14,7 +15,6 @@ from shared.statistics.interface import MAX_MODES
 MAX_MS_SLOTS = 10_000_000
 #: About 4 GB of covariances.
 MAX_COVARIANCE_VALUES = 250_000_000
-FEWEST_SOUNDINGS = 8
 
 
 def check(scenario: Scenario) -> None:
@@ -100,12 +100,7 @@ def _check_ms(scenario: Scenario, ms: Ms, name: str) -> None:
     if ms.leave_slot is not None and ms.leave_slot <= ms.join_slot:
         raise InputError(f"{name}.leave_slot is {ms.leave_slot}; allowed: more than join_slot = {ms.join_slot}")
     _check_scheme(scenario, ms, name)
-    most = scenario.train_slots_of(ms) // FEWEST_SOUNDINGS
-    if scenario.statistics_of(ms) == "sounded" and scenario.sounding.period_slots > most:
-        raise InputError(
-            f"sounding.period_slots is {scenario.sounding.period_slots}; "
-            f"allowed: up to train_slots / {FEWEST_SOUNDINGS} = {most}"
-        )
+    check_learning(scenario, ms, name)
 
 
 def _check_scheme(scenario: Scenario, ms: Ms, name: str) -> None:

@@ -11,6 +11,7 @@ from shared.pilots import FftPilots
 #: The keys of `[feedback]` that the cores read, whatever the scheme.
 CORE_KEYS = ("scheme", "period_slots", "offset_slots")
 _TRAINING = ("max_taps", "train_slots")
+_OF_THE_UPLINK = ("carrier_ratio", "snr_db", "calibration_db", "calibration_deg", "cluster_shadowing_db")
 
 
 def why_idle(scenario: Scenario, key: str) -> str | None:
@@ -58,6 +59,8 @@ def _unread(scenario: Scenario, ms: Ms, parts: list[str]) -> str | None:
     if key == "budget_bits" and scheme.budgeted and scheme.smart and scenario.uplink.budget_bits is not None:
         policy = find_policy(scenario.uplink.policy)
         return None if "resources" in policy.keys else "the grants of uplink.budget_bits set each report's size"
+    if key == "nr.window" and "nr.window" in (scheme.keys or ()) and scenario.feedback_of(ms).nr.combination < 5:
+        return "nr.combination is below 5, so a report has one tap"
     if key in CORE_KEYS or (read := scheme.keys_read()) is None:
         return None
     if any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in read):
@@ -72,15 +75,17 @@ def _unlearnt(scenario: Scenario, ms: Ms, key: str) -> str | None:
         return None  # It says which step is slot 0.
     if source == "none":
         return f"scheme {name} needs no statistics"
-    if source == "known":
+    if source == "known" and key != "statistics":
         return 'the BS is told the statistics of a one-ring channel unless cell.statistics = "sounded"'
-    if key in ("tracker", "max_taps") and scenario.scheme_of(ms).from_soundings is not None:
+    if key in ("statistics", "tracker", "max_taps", "code") and scenario.scheme_of(ms).from_soundings is not None:
         return f"scheme {name} makes its own statistics from the soundings"
-    if key in ("tracker", *_TRAINING):
-        return None
-    if source == "reported":
+    if key == "code" and (source == "reported" or scenario.cell.panel is not None or ms.antennas > 1):
+        return "the statistics of a panel, of several MS antennas or from an MS are always in the compact code"
+    if source == "reported" and key in _OF_THE_UPLINK:
         return "the MS reports its statistics, so the BS does not sound it"
-    return "a trace is trained on once, on its own downlink" if source == "trained" and key != "snr_db" else None
+    if source == "trained" and key in ("statistics", "carrier_ratio", "cluster_shadowing_db", "refresh_slots"):
+        return "the BS trains on a trace once, on its own downlink"
+    return "a trace is sounded in every slot" if ms.trace and key == "period_slots" else None
 
 
 def _unaligned(scenario: Scenario, ms: Ms) -> str | None:
@@ -97,8 +102,8 @@ def _cell(scenario: Scenario, parts: list[str]) -> str | None:
     key, mobiles = parts[0], scenario.mobiles
     if key in ("tracker", *_TRAINING):
         return _inherited(scenario, parts, lambda ms: _unlearnt(scenario, ms, key))
-    if key == "statistics" and all(scenario.statistics_of(ms) in ("none", "trained") for ms in mobiles):
-        return _for_all(mobiles, lambda ms: _unlearnt(scenario, ms, "period_slots"))
+    if key == "statistics":
+        return _for_all(mobiles, lambda ms: _unlearnt(scenario, ms, key))
     if key == "delta_order" and len(set(scenario.cell.deltas or ())) == 1:
         return "cell.deltas holds one Δ"
     if key in ("deltas", "delta_order"):

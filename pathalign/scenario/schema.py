@@ -67,6 +67,7 @@ class Scenario(Table):
 
     @property
     def warmup_slots(self) -> int:
+        """`warmup`, with its default worked out."""
         return self.slots // 2 if self.warmup is None else self.warmup
 
     @cached_property
@@ -131,23 +132,29 @@ class Scenario(Table):
         return self.link.of(ms.link)
 
     def snr_db_of(self, ms: Ms) -> float:
+        """The MS's own SNR, or else the cell's."""
         return self.cell.snr_db if ms.snr_db is None else ms.snr_db
 
     def slots_of(self, ms: Ms) -> range:
+        """The slots in which an MS is in the cell."""
         return range(ms.join_slot, self.slots if ms.leave_slot is None else min(ms.leave_slot, self.slots))
 
     def statistics_of(self, ms: Ms) -> Literal["none", "known", "sounded", "trained", "reported"]:
         """Where the BS gets this MS's statistics from."""
-        if not self.scheme_of(ms).needs_statistics:
+        scheme = self.scheme_of(ms)
+        if not scheme.needs_statistics:
             return "none"
-        if self.cell.statistics == "reported" and self.scheme_of(ms).from_soundings is None:
+        if self.cell.statistics == "reported" and scheme.from_soundings is None:
             return "reported"
         if ms.trace is not None:
             return "trained"
-        return "sounded" if ms.taps is None or self.cell.statistics == "sounded" else "known"
+        told = ms.taps is not None and self.cell.statistics != "sounded" and scheme.from_soundings is None
+        return "known" if told else "sounded"
 
     def learns(self, ms: Ms) -> bool:
+        """Whether this MS's statistics are learnt, and so differ from run to run."""
         return self.statistics_of(ms) in ("sounded", "trained", "reported")
 
     def train_slots_of(self, ms: Ms) -> int:
+        """The MS's own `train_slots`, or else the cell's."""
         return ms.train_slots or self.cell.train_slots

@@ -20,6 +20,7 @@ IDLE = [
     (NR, "cell.statistics", "sounded", "needs no statistics"),
     (NR, "cell.delta_order", "random", "does not use the pilots"),
     (NR, "feedback.nr.combination", 2, "scheme nr-type1 reads only"),
+    (NR | {"feedback.scheme": "nr-fetype2", "feedback.nr.ports": 8}, "cell.tracker", "plain", "its own statistics"),
     ({}, "cell.tone_spacing_hz", 30e3, "given in samples"),
     ({}, "link.burst_slots", 3, "needs a link.ul_loss"),
     ({}, "link.code_rate", 0.5, "link.crc is off"),
