@@ -175,5 +175,10 @@ def _from_response(link: Link, recipe: _Recipe) -> tuple[Array, Array, list[str 
     notices = [doubts.tones_like_paths(values)]
     if fit.missed > _MISSED_SHARE:
         notices.append(f"{fit.missed:.1%} of its power is spread evenly over all delays, and is left out as noise")
+    if fit.crowded:
+        notices.append(
+            f"it has power at all delays that tones {spacing_hz:g} Hz apart can tell apart, so the channel between "
+            "them is a guess. Check `trace_axes`, or save more tones"
+        )
     # The paths already reach about three taps before the first true one.
     return gains, delays + math.ceil(-delays.min()) + GUARD_TAPS - 3, notices

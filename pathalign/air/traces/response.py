@@ -17,6 +17,7 @@ from shared.errors import InputError
 _EMPTY, _KAISER_BETA = 1e-5, 10.0
 #: With more values than this, a channel leaves some delays empty, and they show the level of the noise.
 _RESOLVING_VALUES = 64
+_WEAK = 0.02
 _MOST_PATHS = 2048
 _LEAST_LOADING = 1e-9
 #: Values this many steps outside the band still steady the fit at its edges.
@@ -30,6 +31,8 @@ class Fit:
     delays_s: Array
     #: The share of the response's power that the paths do not hold.
     missed: float
+    #: No delay is weak, so the delays may span more than 1 / Δf, and the fit then holds only on the comb.
+    crowded: bool
 
 
 def fit_paths(values: Array, spacing_hz: float, first_hz: float | None, bandwidth_hz: float) -> Fit:
@@ -43,7 +46,9 @@ def fit_paths(values: Array, spacing_hz: float, first_hz: float | None, bandwidt
         )
     near = np.abs(frequencies) <= bandwidth_hz / 2 + _MARGIN * spacing_hz
     rows, frequencies = values[..., near].reshape(-1, np.count_nonzero(near)), frequencies[near]
-    cells, powers = _occupied(_delay_profile(rows))
+    profile = _delay_profile(rows)
+    cells, powers = _occupied(profile)
+    crowded = len(cells) == len(profile) > 2 and profile.min() > _WEAK
     if len(cells) > _MOST_PATHS:
         raise InputError(f"its power is spread over {len(cells):,} delays, over the limit of {_MOST_PATHS:,}")
     check_size("the response as paths", (*values.shape[:2], len(cells)))
@@ -58,7 +63,7 @@ def fit_paths(values: Array, spacing_hz: float, first_hz: float | None, bandwidt
     missed = float(1 - held / np.vdot(rows, rows).real)
     loading = max(_LEAST_LOADING, missed / rows.shape[1]) * strengths.sum()
     gains = matched @ (modes * np.sqrt(powers)[:, None] / (strengths + loading)).T
-    return Fit(gains.reshape(*values.shape[:2], -1), delays_s, missed)
+    return Fit(gains.reshape(*values.shape[:2], -1), delays_s, missed, crowded)
 
 
 def _delay_profile(rows: Array) -> Array:

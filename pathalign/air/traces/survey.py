@@ -26,7 +26,6 @@ _ARRAYS_SHOWN, _ARRAYS_TRIED = 24, 4
 _MOST_TRAINING, _LEAST_TRAINING = 100, 16
 #: The axes of frequency responses that simulators and data sets are known to have. The likeliest come first.
 _CONVENTIONS: dict[tuple[str, ...], str] = {
-    DEFAULT_AXES: "the default",
     ("link", "link", "ms_antenna", "link", "antenna", "time", "tone"): "Sionna's OFDM channel",
     ("link", "ms_antenna", "link", "antenna", "time", "tone"): "Sionna's cfr()",
     ("ms_antenna", "antenna", "tone", "time"): "QuaDRiGa's fr()",
@@ -40,7 +39,7 @@ _CONVENTIONS: dict[tuple[str, ...], str] = {
     ("link", "time", "antenna", "ms_antenna", "tone"): "",
     ("tone", "antenna"): "",
     ("antenna", "tone"): "",
-} | {axes: "" for axes in permutations(DEFAULT_AXES) if axes != DEFAULT_AXES}
+} | dict.fromkeys(permutations(DEFAULT_AXES), "")
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,8 @@ class _Reading:
         steps, antennas, last = self.shape
         counts = [(steps, "time step"), (antennas, "BS antenna"), (last, "tone" if self.link.comb else "path")]
         counts += zip(self.link.among, ("link", "MS antenna"), strict=True)
-        return ", ".join(f"{count} {word}{'s' * (count != 1)}" for count, word in counts)
+        sizes = ", ".join(f"{count} {word}{'s' * (count != 1)}" for count, word in counts)
+        return f"{sizes} ({self.source})" if self.source else sizes
 
 
 def survey(path: Path) -> str:
@@ -71,20 +71,18 @@ def survey(path: Path) -> str:
             held = "; ".join(line.strip() for line in lines[1:]) or "no arrays"
             raise InputError(f"no layout fits, and docs/traces.md says what each needs. It holds {held}")
         first = readings[0]
-        lines += ["", f"Read as below{f' ({first.source})' * bool(first.source)}, that is {first}."]
+        lines += ["", f"Read as below, that is {first}."]
         if len(readings) > 1:
             lines.append(
                 "That is a guess, since the file is ambiguous. The other choices, with cell.antennas to match:"
             )
-            lines += (
-                f"  {_inline(_layout_keys(r.wanted))}: {r}{f' ({r.source})' * bool(r.source)}" for r in readings[1:]
-            )
+            lines += (f"  {_inline(_layout_keys(other.wanted))}: {other}" for other in readings[1:])
         tables, advice = _tables(root, path, first)
         scenario = tomli_w.dumps({key: value for key, value in tables.items() if key != "ms"})
     comments = "".join(
         f"# {''.join(c if c.isprintable() else '?' for c in line)}".rstrip() + "\n" for line in lines + advice
     )
-    return f"{comments}\n{scenario}\n[[ms]]\n{_inline(tables['ms'], chr(10))}\n"
+    return f"{comments}\n{scenario}\n[[ms]]\n" + _inline(tables["ms"], "\n") + "\n"
 
 
 def _inline(keys: dict[str, Any], between: str = ", ") -> str:

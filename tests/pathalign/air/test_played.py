@@ -134,6 +134,7 @@ def test_a_trace_that_looks_misread_gets_a_warning(scenario):
     cases = [
         ({"a": response.mT, "tau": np.arange(24) / BAND_HZ}, {}, 'set layout = "frequency"'),
         ({"H": taps}, {"layout": "frequency"}, "as paths or taps do"),
+        ({"H": normal(22, 24, M)}, {"layout": "frequency"}, "between them is a guess"),
         ({"a": normal(22, M, 4), "tau": TAU}, {}, "nothing to track"),
     ]
     for arrays, ms, words in cases:
