@@ -67,7 +67,8 @@ def errors(statistics: LearntStatistics | CompactStatistics, series: Array, soun
     `series` (soundings, modes) is what was sounded of the modes. The filters meet the DL's noise, if that is the
     stronger, and all power outside the modes counts as error. The first quarter of the window lets them settle.
     """
-    powers, ratio = statistics.model().powers, soundings.carrier_ratio
+    model = statistics.model()
+    powers, ratio = model.powers, soundings.carrier_ratio
     slots = soundings.spacing_slots * ratio
     dynamics = (
         SecondOrder(powers, *(slots * each for each in statistics.doppler()))
@@ -81,9 +82,9 @@ def errors(statistics: LearntStatistics | CompactStatistics, series: Array, soun
     outside = max(total - soundings.power(series).sum(), 0)
     series, noise_var = series[-_MOST_SOUNDINGS:], max(statistics.noise_var, soundings.noise_var)
     added = np.random.default_rng(0).standard_normal((len(series), 2 * len(powers))).view(complex)
-    ahead, filtered, gains = _filter(
-        series + added * np.sqrt((noise_var - soundings.noise_var) / 2), step, powers, noise_var
-    )
+    heard = series + added * np.sqrt((noise_var - soundings.noise_var) / 2)
+    # As in the real filters, what the model says it leaves out is feared as interference, shared among the taps.
+    ahead, filtered, gains = _filter(heard, step, powers, noise_var + model.outside.mean() / len(model.taps))
     settled = slice(len(series) // 4, None)
     inside = [soundings.power((series - estimates)[settled]).sum() for estimates in (ahead, filtered)]
     # A filtered value has followed the sounding's own noise by its gain, and so looks nearer to it than it is.
