@@ -46,7 +46,12 @@ class Combiner:
     def read(cls, source: BitReader) -> "Combiner":
         directions = source.uint(width_of(MAX_MS_ANTENNAS), "the receive directions - 1") + 1
         antennas = source.uint(width_of(MAX_MS_ANTENNAS), "the MS's antennas - 1", low=directions - 1) + 1
-        parts = source.uints(2 * directions * antennas, _PART_BITS, "a part of a receive direction")
+        parts = source.uints(
+            2 * directions * antennas,
+            _PART_BITS,
+            "a part of a receive direction",
+            means=lambda codes: (codes - _HALF) / (_HALF - 1),
+        )
         codes = np.reshape(parts, (directions, antennas, 2)) - _HALF
         if np.linalg.matrix_rank(codes @ np.array([1, 1j])) < directions:
             raise DecodeError("the receive directions are not independent")

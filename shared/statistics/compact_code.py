@@ -147,18 +147,23 @@ def _read_tap(source: BitReader, before: Tap, branches: Branches, delays: int, s
     with section("beams"):
         count = read_natural(source, f"the beams of tap {delay} - 1", range(ports.places), _COUNT) + 1
         grid = ports.grid[0] * ports.grid[1]
-        cells = tuple(source.uints(count, width_of(grid), "a beam", high=grid - 1))
+        cells = tuple(source.uints(count, width_of(grid), f"a beam of tap {delay}", high=grid - 1))
     with section("powers"):
-        gains = tuple(read_change(source, "a branch's gain", LEVELS, gain, 0, _decibels) for gain in before.gains)
-        powers = _read_series(source, "a beam's power", count, before.powers[0], _POWER)
+        gains = tuple(
+            read_change(source, f"a gain of tap {delay}", LEVELS, gain, 0, _decibels) for gain in before.gains
+        )
+        powers = _read_series(source, f"a power of tap {delay}", count, before.powers[0], _POWER)
     if not smooth:
         return Tap(delay, gains, cells, powers)
     with section("Doppler"):
         spread = before.spreads[0]
         spreads = tuple(
-            spread := read_change(source, "a Doppler spread", SPREADS, spread, 0, _radians) for _ in range(count)
+            spread := read_change(source, f"a spread of tap {delay}", SPREADS, spread, 0, _radians)
+            for _ in range(count)
         )
-        shifts = tuple(read_change(source, "a Doppler shift, in half spreads", _SHIFTS, 0, _SHIFT) for _ in cells)
+        shifts = tuple(
+            read_change(source, f"a shift of tap {delay}, in half spreads", _SHIFTS, 0, _SHIFT) for _ in cells
+        )
     return Tap(delay, gains, cells, powers, shifts, spreads)
 
 

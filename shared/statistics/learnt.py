@@ -126,20 +126,20 @@ class LearntStatistics:
             outside = np.array(source.uints(antennas, _POWER_BITS, "an outside power", means=power))
         grid = antennas * (1 if rho is None else 2)
         spectra = []
-        for _ in taps:
+        for tap in taps:
             with section("beams"):
-                count = source.uint(width_of(grid), "the cells of a tap", high=grid - 1, means=lambda n: n + 1) + 1
-                cells = np.array(source.uints(count, width_of(grid), "a cell", high=grid - 1))
+                count = source.uint(width_of(grid), f"the cells of tap {tap}", high=grid - 1, means=lambda n: n + 1) + 1
+                cells = np.array(source.uints(count, width_of(grid), f"a cell of tap {tap}", high=grid - 1))
             if (np.diff(cells) <= 0).any():
                 raise DecodeError("the cells of a tap do not ascend")
             with section("powers"):
-                powers = np.array(source.uints(count, _POWER_BITS, "a power", means=power))
+                powers = np.array(source.uints(count, _POWER_BITS, f"a power of tap {tap}", means=power))
             if rho is None:
                 with section("beams"):
-                    turn = source.uint(width_of(TURNS), "the turn of a grid", means=lambda turn: turn / TURNS)
+                    turn = source.uint(width_of(TURNS), f"the turn of tap {tap}", means=lambda turn: turn / TURNS)
                 with section("Doppler"):
-                    shifts = np.array(source.uints(count, _SHIFT_BITS, "a Doppler shift", means=shift_of))
-                    spreads = np.array(source.uints(count, _SPREAD_BITS, "a Doppler spread", means=spread_of))
+                    shifts = np.array(source.uints(count, _SHIFT_BITS, f"a shift of tap {tap}", means=shift_of))
+                    spreads = np.array(source.uints(count, _SPREAD_BITS, f"a spread of tap {tap}", means=spread_of))
                 spectra.append(TapSpectrum(cells, powers, turn, shifts, spreads))
             else:
                 spectra.append(TapSpectrum(cells, powers))

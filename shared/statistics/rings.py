@@ -9,6 +9,7 @@ from shared.statistics.interface import MAX_MODES, read_noise, reduced_model
 from shared.statistics.model import Model
 from shared.statistics.one_ring import ring_modes
 from shared.wire.bits import BitReader, BitWriter
+from shared.wire.fields import section
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,16 @@ class RingStatistics:
         """The inverse of `write`, after the kind bit."""
         noise_var = read_noise(source)
         rho = source.float32("ρ", 0, 1)
-        rings = tuple(
-            Ring(
-                source.uint(16, "an angle", high=180 * 256, means=lambda code: code / 256 - 90) / 256 - 90,
-                source.uint(16, "an angle spread", high=90 * 512, means=lambda code: code / 512) / 512,
-                10 ** (-source.uint(12, "a tap power", means=lambda code: f"{-code / 32:g} dB") / 320),
-            )
-            for _ in taps
-        )
+        with section("rings"):
+            rings = tuple(_read_ring(source, tap) for tap in taps)
         statistics = cls(antennas, taps, rings, rho, noise_var)
         if statistics.mode_estimate() > 1.01 * MAX_MODES:
             raise DecodeError(f"these rings need more than the limit of {MAX_MODES} modes")
         return statistics
+
+
+def _read_ring(source: BitReader, tap: int) -> Ring:
+    angle = source.uint(16, f"the angle of tap {tap}", high=180 * 256, means=lambda code: f"{code / 256 - 90:g}°")
+    spread = source.uint(16, f"the angle spread of tap {tap}", high=90 * 512, means=lambda code: f"{code / 512:g}°")
+    power = source.uint(12, f"the power of tap {tap}", means=lambda code: f"{-code / 32:g} dB")
+    return Ring(angle / 256 - 90, spread / 512, 10 ** (-power / 320))
