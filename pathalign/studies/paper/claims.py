@@ -12,7 +12,7 @@ from pathalign.studies.paper.findings import Findings, Rates
 from pathalign.studies.paper.verdicts import LEEWAY, Check, Claim
 
 _PRECODERS = ("mf", "zf")
-_OfRates = partial(Check, setting="the data SNR, which the paper does not state", form="{:.1%}")
+_OfRates = partial(Check, setting="the unstated data SNR", form="{:.1%}")
 _OfDeltas = partial(Check, setting="which values of Δ are meant")
 
 
@@ -51,8 +51,9 @@ def _smart(found: Findings) -> Iterator[Check]:
     yield _OfDeltas(
         "The proposal always beats Jiang's scheme significantly.",
         "A smart MS is more than 3 dB better under every Δ rule.",
-        f"At worst {worst(found.deltas):.2f} dB, against {jiang:.2f} dB, of which {selectivity:.2f} dB is the "
-        f"channel's selectivity within 12 tones and {rest:.2f} dB the rest.",
+        f"At worst {worst(found.deltas):.2f} dB over the cycle's Δ, and {worst(found.all_deltas):.2f} dB over the "
+        f"allowed ones. Jiang's has {jiang:.2f} dB: {selectivity:.2f} dB from the channel's selectivity within 12 "
+        f"tones, and {rest:.2f} dB from the rest.",
         _by_deltas(found, lambda deltas: jiang - worst(deltas)),
         above=3,
     )
