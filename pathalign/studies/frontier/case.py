@@ -1,20 +1,18 @@
 """One cell of a frontier: the plans that measure its curves, and what they found."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 
 from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.schema import Scenario
 from pathalign.studies.frontier.ladders import BUDGET, PERIOD, Configuration, curves, on_one_scheme
 from pathalign.studies.frontier.points import Point, cheapest, point
-from pathalign.studies.frontier.screening import ACCURACY, Screening, needs_period
+from pathalign.studies.frontier.screening import ACCURACY, NET_SE, Aim, Screening, needs_period
 from pathalign.studies.frontier.trials import Trials
 from pathalign.studies.workers import Plan
 from shared.errors import InputError
 
 #: A target is closed in on until the budgets on its two sides differ by this share.
 _CLOSE_ENOUGH = 0.05
-Choice = Callable[[], Plan[list[Configuration]]]
 
 
 class Case:
@@ -35,44 +33,23 @@ class Case:
     def frontier_plans(self, schemes: Sequence[str], budgets: Sequence[int]) -> Iterator[Plan[None]]:
         """Plain rungs are measured as they are, and the others once their settings have been chosen."""
         for curve in (curve for scheme in schemes for curve in curves(self.base, scheme, budgets)):
-            screening, name = Screening(self.base, self.trials), curve[0].curve
-            candidates = self.served([each for each in curve if each.report_bits is not None], every=False)
-            unperiodic = [each for each in curve if each.report_bits is None and needs_period(each)]
-            plain = self.served([each for each in curve if each.report_bits is None and not needs_period(each)])
-            yield from (self.measure(name, partial(as_they_are, each)) for each in plain)
-            if rungs := self.served(unperiodic, screening=screening):
-                yield self.measure(name, partial(screening.best_periods, rungs, ACCURACY))
-            if candidates:
-                yield self.measure(name, partial(_best_candidates, screening, candidates, budgets))
+            rungs = [each for each in curve if each.report_bits is None]
+            for each in self._served([each for each in rungs if not needs_period(each)]):
+                yield self._measure(each.curve, _as_it_is(each))
+            yield from self._period_plans([each for each in rungs if needs_period(each)], ACCURACY)
+            # With no set-up to pay for, a codebook also competes far below the smallest budget.
+            yield from self._candidate_plans(curve, [min(budgets) / 4, *budgets], max(budgets))
 
-    def served(
-        self, configurations: Sequence[Configuration], every: bool = True, screening: Screening | None = None
-    ) -> list[Configuration]:
-        """Those that the cell allows, at some period if `screening` is to choose it.
-
-        The refusal of `every` other one is noted, or else only the first, and only if none is left.
-        """
-        kept: list[Configuration] = []
-        refused = []
-        for each in configurations:
-            tried = (screening and screening.at_periods(each)[:1]) or [each]
-            if (reason := tried[0].refusal(self.base)) is not None:
-                refused.append((each.curve, reason))
-            else:
-                self.samples += [] if kept else [tried[0].scenario(self.base)]
-                kept.append(each)
-        self.refusals.update(refused if every else [] if kept else refused[:1])
-        return kept
-
-    def measure(self, curve: str, choose: Choice) -> Plan[None]:
-        """Measure what `choose` comes up with. A refusal on the way is noted, and ends only this plan."""
-        try:
-            chosen = yield from choose()
-            if not chosen:
-                raise InputError("none of its reports fits a budget, at any period that the run has room for")
-            self.points += yield from self._points(chosen)
-        except InputError as refusal:
-            self.refusals.add((curve, str(refusal)))
+    def efficiency_plans(self, scheme: str) -> Iterator[Plan[None]]:
+        """For a scheme's best net SE within `feedback.budget_bits`: among its candidates, or else over its periods."""
+        budget = self.base.feedback.budget_bits
+        ladder = curves(self.base, scheme, [budget])
+        if any(each.report_bits is not None for curve in ladder for each in curve):
+            for curve in ladder:
+                yield from self._candidate_plans(curve, [], budget)
+        else:
+            keys = {BUDGET: budget} if find_scheme(scheme).budgeted else {}
+            yield from self._period_plans([Configuration({"feedback.scheme": scheme, **keys})], NET_SE)
 
     def closing_plans(self, target_db: float) -> list[Plan[None]]:
         """For each curve of a budgeted scheme, the search for the least budget that reaches an NMSE."""
@@ -83,6 +60,42 @@ class Case:
             for curve in sorted({each["curve"] for each in budgeted})
             if best is not None
         ]
+
+    def _period_plans(self, rungs: list[Configuration], aim: Aim) -> Iterator[Plan[None]]:
+        screening = Screening(self.base, self.trials)
+        if served := self._served([next(screening.at_periods(each), each) for each in rungs]):
+            yield self._measure(served[0].curve, screening.best_periods(served, aim))
+
+    def _candidate_plans(
+        self, curve: list[Configuration], budgets: Sequence[float], net_se_budget: int
+    ) -> Iterator[Plan[None]]:
+        def choose(candidates: list[Configuration]) -> Plan[list[Configuration]]:
+            screening = Screening(self.base, self.trials)
+            yield from screening.rank(candidates)
+            return (yield from screening.most_accurate(budgets)) + (yield from screening.most_efficient(net_se_budget))
+
+        offered = [each for each in curve if each.report_bits is not None]
+        # That some candidates do not fit is no news, as long as others do.
+        if served := self._served([each for each in offered if not each.refusal(self.base)] or offered[:1]):
+            yield self._measure(served[0].curve, choose(served))
+
+    def _served(self, configurations: Sequence[Configuration]) -> list[Configuration]:
+        """Those that the cell allows. The refusals of the others are noted."""
+        reasons = [each.refusal(self.base) for each in configurations]
+        self.refusals |= {(each.curve, why) for each, why in zip(configurations, reasons, strict=True) if why}
+        served = [each for each, why in zip(configurations, reasons, strict=True) if not why]
+        self.samples += [each.scenario(self.base) for each in served[:1]]
+        return served
+
+    def _measure(self, curve: str, choice: Plan[list[Configuration]]) -> Plan[None]:
+        """Measure what `choice` comes up with. A refusal on the way is noted, and ends only this plan."""
+        try:
+            chosen = yield from choice
+            if not chosen:
+                raise InputError("none of its reports fits a budget, at any period that the run has room for")
+            self.points += yield from self._points(chosen)
+        except InputError as refusal:
+            self.refusals.add((curve, str(refusal)))
 
     def _points(self, chosen: Sequence[Configuration]) -> Plan[list[Point]]:
         distinct = list({repr(sorted(each.overrides.items())): each for each in chosen}.values())
@@ -115,16 +128,7 @@ class Case:
                 return
 
 
-def as_they_are(*configurations: Configuration) -> Plan[list[Configuration]]:
+def _as_it_is(configuration: Configuration) -> Plan[list[Configuration]]:
     """The choice that needs no trial."""
     yield from ()
-    return list(configurations)
-
-
-def _best_candidates(
-    screening: Screening, candidates: list[Configuration], budgets: Sequence[int]
-) -> Plan[list[Configuration]]:
-    yield from screening.rank(candidates)
-    # With no set-up to pay for, a codebook also competes far below the smallest budget.
-    accurate = yield from screening.most_accurate([min(budgets) / 4, *budgets])
-    return accurate + (yield from screening.most_efficient(max(budgets)))
+    return [configuration]

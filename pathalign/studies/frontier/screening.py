@@ -1,8 +1,10 @@
 """Finds each scheme's best settings and report period within a budget of UL bits a slot, by trials."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from operator import attrgetter
+from typing import Any
 
 from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.schema import Scenario
@@ -15,6 +17,8 @@ ACCURACY: Aim = attrgetter("sgcs_subband")
 NET_SE: Aim = attrgetter("net_se_zf_subband")
 #: A pair is tried unless it would lose even if it aged this much better than the pairs at shorter periods.
 _SLACK = 1.03
+#: A variant must gain this much, since it may have a cost that the aim does not show, such as more pilots.
+_WORTHWHILE = 1.005
 #: A walk over the periods takes steps of about this ratio, and ends after this many that bring nothing.
 _STRIDE, _PATIENCE = 1.3, 2
 
@@ -35,20 +39,21 @@ class Screening:
         self._tied: list[Configuration] = []
         #: For each period tried: the largest share of its fresh SGCS that a candidate kept there.
         self._kept: dict[int, float] = {}
+        self._useless: list[dict[str, Any]] = []
 
-    def at_periods(self, rung: Configuration, longest: float = math.inf) -> list[Configuration]:
+    def at_periods(self, rung: Configuration, longest: float = math.inf) -> Iterator[Configuration]:
         """A rung at those of the periods on offer that suit its scheme, from short to long, in strides."""
-        found: list[Configuration] = []
+        last = 0
         for period in self._trials.periods:
-            if period <= longest and (not found or period >= _STRIDE * _period(found[-1])):
-                found += [] if (each := rung.changed({PERIOD: period})).refusal(self._base) else [each]
-        return found
+            if _STRIDE * last <= period <= longest and not (each := rung.changed({PERIOD: period})).refusal(self._base):
+                last = period
+                yield each
 
     def best_periods(self, rungs: Sequence[Configuration], aim: Aim) -> Plan[list[Configuration]]:
-        """Each rung at its best period. A larger budget never needs a longer one."""
+        """Each rung at its best period, whichever it has now. A larger budget never needs a longer one."""
         chosen: list[Configuration] = []
         for rung in sorted(rungs, key=lambda each: each.overrides.get(BUDGET, 0)):
-            if options := self.at_periods(rung, _period(chosen[-1]) if chosen else math.inf):
+            if options := list(self.at_periods(rung, _period(chosen[-1]) if chosen else math.inf)):
                 chosen.append((yield from self._walk(options, aim)))
         return chosen
 
@@ -63,9 +68,9 @@ class Screening:
 
     def most_accurate(self, budgets: Sequence[float]) -> Plan[list[Configuration]]:
         """For each budget that a candidate fits, the candidate and period with the best subband SGCS."""
-        chosen, descending = [], sorted(budgets, reverse=True)
+        chosen = []
         # Large budgets have short periods, and what those keep bounds what the longer ones can.
-        for budget, smaller in zip(descending, [*descending[1:], 0], strict=True):
+        for budget, smaller in pairwise(sorted([0, *budgets], reverse=True)):
             options = [each for each in self._tied if smaller < _rate(each) <= budget]
             options += yield from self._worth_trying(budget)
             if options:
@@ -132,8 +137,14 @@ class Screening:
         return max(zip(options, scores, strict=True), key=lambda pair: aim(pair[1]))[0]
 
     def _best_variant(self, winner: Configuration, aim: Aim) -> Plan[Configuration]:
-        variants = [each for each in map(winner.changed, winner.variants) if not each.refusal(self._base)]
-        return (yield from self._best([winner, *variants], aim))
+        """A variant that gains nothing is not tried again: the finest report, which gains most, comes first."""
+        changes = [each for each in winner.variants if each not in self._useless]
+        changes = [each for each in changes if not winner.changed(each).refusal(self._base)]
+        if not changes:
+            return winner
+        own, *others = map(aim, (yield from self._trials.score([winner, *map(winner.changed, changes)])))
+        self._useless += [each for each, score in zip(changes, others, strict=True) if score <= _WORTHWHILE * own]
+        return winner.changed(changes[others.index(max(others))]) if max(others) > _WORTHWHILE * own else winner
 
 
 def _period(configuration: Configuration) -> int:

@@ -1,21 +1,17 @@
 """`overhead`: what pilots and signalling take of the band, and what is left, against antennas and against MSs."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.store.files import Destination
 from pathalign.studies.frontier.case import Case
-from pathalign.studies.frontier.ladders import BUDGET, Configuration, curves
-from pathalign.studies.frontier.screening import NET_SE, Screening
 from pathalign.studies.frontier.study import findings, named_schemes, nothing_fits, write_findings
 from pathalign.studies.grid import grid, study_scenario
 from pathalign.studies.notes import announce_warnings
 from pathalign.studies.overhead.page import write_overhead_page
-from pathalign.studies.workers import Plan, open_study
+from pathalign.studies.workers import open_study
 
 DEFAULT_ANTENNAS, DEFAULT_COUNTS = (32, 64, 128, 256), (2, 4, 8, 16)
 DEFAULT_SCHEMES = ("dumb-dft", "smart-innovation", "nr-etype2", "nr-fetype2")
@@ -50,7 +46,7 @@ def overhead(
         for vary in ({"cell.antennas": antennas}, {"population.count": counts})
     )
     cases = [*by_antennas, *by_count]
-    plans = [plan for case in cases for name in names for plan in _plans(case, name)]
+    plans = [plan for case in cases for name in names for plan in case.efficiency_plans(name)]
     if not plans:
         raise nothing_fits(cases)
     samples = [each for case in cases for each in case.samples]
@@ -72,25 +68,3 @@ def overhead(
     write_findings(folder / "overhead", report)
     write_overhead_page(folder, base, by_antennas, by_count, report)
     return report
-
-
-def _plans(case: Case, scheme: str) -> Iterator[Plan[None]]:
-    """One for each curve of a scheme that offers candidates. Any other has the scenario's settings but its period."""
-    budget = case.base.feedback.budget_bits
-    offered = [
-        [each for each in curve if each.report_bits is not None] for curve in curves(case.base, scheme, [budget])
-    ]
-    for curve in filter(None, offered):
-        if candidates := case.served(curve, every=False):
-            yield case.measure(curve[0].curve, partial(_best_candidate, case, candidates, budget))
-    if not any(offered):
-        keys = {"feedback.scheme": scheme} | ({BUDGET: budget} if find_scheme(scheme).budgeted else {})
-        screening = Screening(case.base, case.trials)
-        if rungs := case.served([Configuration(keys)], screening=screening):
-            yield case.measure(scheme, partial(screening.best_periods, rungs, NET_SE))
-
-
-def _best_candidate(case: Case, candidates: list[Configuration], budget: int) -> Plan[list[Configuration]]:
-    screening = Screening(case.base, case.trials)
-    yield from screening.rank(candidates)
-    return (yield from screening.most_efficient(budget))
