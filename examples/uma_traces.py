@@ -31,9 +31,13 @@ train_slots = {train}
 max_taps = 24
 panel = {{ columns = {columns}, rows = {rows}, polarisations = 2 }}
 
+[radio]
+symbols_per_slot = 70
+
 [feedback]
 scheme = "smart-innovation"
 budget_bits = 64
+covariance = "modes"
 """
 MS = '\n[[ms]]\ntrace = {name}\nlayout = "sionna-cir"\ntrace_index = {index}\nantennas = 2\n'
 
