@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ms_client.schemes.nr.search import search as search_targets
+from ms_client.schemes.nr.search.linalg import dominant, unit
 from ms_client.schemes.nr.targets import eigenvector_targets, prb_targets
 from shared.schemes.nr.etype2 import EType2, EType2Report
 from shared.schemes.nr.shapes import Shape
@@ -185,6 +186,12 @@ def test_every_channel_gives_a_valid_report(codebook):
 def test_a_run_does_not_depend_on_its_batch(codebook):
     h = channels(codebook, 34, seed=5)
     assert search(codebook, h)[29:] == [search(codebook, channel[None])[0] for channel in h[29:]]
+
+
+def test_round_off_does_not_choose_where_the_power_steps_start():
+    rows = unit(gaussian(np.random.default_rng(6), 8, 128))
+    found = dominant(rows @ rows.conj().T + 1e-14 * np.eye(8) * np.eye(8)[:, None])
+    np.testing.assert_allclose(found, found[[0] * 8], atol=1e-9)
 
 
 def test_a_malformed_estimate_is_refused():

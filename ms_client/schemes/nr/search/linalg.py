@@ -3,6 +3,7 @@
 import numpy as np
 
 from shared.arrays import Array
+from shared.canonical import tie_breakers
 
 # Added to denominators. The searches work on unit vectors, so it is far below anything that matters.
 TINY = 1e-30
@@ -22,7 +23,8 @@ def dominant(matrix: Array) -> Array:
 
     It only starts an iteration, for which a full decomposition would cost more than it gains.
     """
-    diagonal = np.einsum("...ii->...i", matrix).real
+    # Targets of unit norm make the diagonal one long tie, which round-off must not settle.
+    diagonal = np.einsum("...ii->...i", matrix).real * (1 + 1e-9 * tie_breakers(matrix.shape[-1]))
     square = matrix @ matrix
     v = np.take_along_axis(square, diagonal.argmax(axis=-1)[..., None, None], axis=-1)[..., 0]
     for _ in range(3):
