@@ -119,5 +119,16 @@ class PortSelection(Nr):
         band = self._config.band
         return (precoders[:, np.arange(band.prbs) // band.step, None] @ self._pilots.beams)[:, :, 0]
 
+    def warnings(self) -> list[str]:
+        found, codebook = super().warnings(), self._codebook
+        if codebook.num_taps == 2:
+            found.append(
+                f"FeType II combination {codebook.combination} has two taps. The BS gives each delay a port of its "
+                "own, so combinations 1 to 4, with one tap, usually do better for their bits"
+            )
+        elif codebook.window != 2:
+            found.append(f"nr.window has no effect: FeType II combination {codebook.combination} has one tap")
+        return found
+
     def details(self) -> dict[str, Any]:
         return {"ports": self._codebook.ports, "standard": self._config.standard}
