@@ -25,7 +25,7 @@ SCHEMES = {
         *halves("jiang.halves:Jiang", "jiang:Echo"),
         batched=True,
         check=whole_prbs,
-        description="The paper's rival: the MS echoes 12 designed pilots for each block of 12 tones",
+        description="The paper's rival: the MS echoes 12 pilots, new in each slot, for each block of 12 tones",
         origin="paper",
         label="Jiang-style",
         pilots=BlockPilots,
