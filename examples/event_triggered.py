@@ -25,7 +25,9 @@ class Bs(plugin.BsHalf):
         self.taps, dft = model.taps, np.fft.fft(np.eye(context.antennas), norm="ortho")
         covariances = map(model.spatial_covariance, range(len(self.taps)))
         powers = np.concatenate([((dft @ each) * dft.conj()).sum(axis=1).real for each in covariances])
-        self.places = np.resize(np.argsort(-powers.round(9), kind="stable"), COEFFICIENTS)
+        if len(powers) < COEFFICIENTS:
+            raise plugin.InputError(f"scheme event-triggered needs taps times antennas to be {COEFFICIENTS} or more")
+        self.places = np.argsort(-powers.round(9), kind="stable")[:COEFFICIENTS]
         self.step = float(np.float32(plugin.unit_step(BITS) * np.sqrt(powers.max())))
         self.spectra = np.zeros(len(powers), complex)
 
@@ -53,9 +55,10 @@ class Ms(plugin.MsHalf):
     def __init__(self, context: plugin.MsContext, setup: plugin.BitReader) -> None:
         super().__init__(context, setup)
         self.taps = plugin.read_taps(setup, context.antennas, context.tones, context.deltas)
-        self.spectra = np.zeros((len(self.taps), context.antennas), complex)
-        self.places = setup.uints(COEFFICIENTS, 17, "a coefficient's place", high=self.spectra.size - 1)
+        last = len(self.taps) * context.antennas - 1
+        self.places = setup.uints(COEFFICIENTS, 17, "a coefficient's place", high=last)
         self.step = setup.float32("the quantiser's step", 1e-9, 1e9)
+        self.now = np.zeros(COEFFICIENTS, complex)
         # Nothing is acknowledged, so after a loss the BS's copy is older than this until the next report.
         self.sent = np.zeros(COEFFICIENTS, complex)
 
@@ -65,11 +68,12 @@ class Ms(plugin.MsHalf):
     def report(self, slot: int, delta: int, control: plugin.Bits | None, received: np.ndarray) -> plugin.Bits:
         alignment = plugin.Alignment(self.context.antennas, self.context.tones, self.taps, delta)
         samples = alignment.sample(plugin.aggregate_channel(received))[0]
-        for group, (tap, *others) in zip(samples, alignment.groups, strict=True):
-            # Without a filter, only a tap that is alone in its group can be read.
-            if not others:
-                self.spectra[tap] = np.fft.fft(np.roll(group, -alignment.shifts[tap]), norm="ortho")
-        now = self.spectra.ravel()[self.places]
+        lined_up = [np.roll(samples[g], -shift) for g, shift in zip(alignment.group_of, alignment.shifts, strict=True)]
+        # Without a filter, a coefficient can be read only if no other tap of its group has one in the same column.
+        taps, columns = np.divmod(self.places, self.context.antennas)
+        cells = np.array(alignment.group_of)[taps] * self.context.antennas + columns
+        alone = np.bincount(cells)[cells] == 1
+        now = self.now = np.where(alone, np.fft.fft(lined_up, norm="ortho")[taps, columns], self.now)
         moved, allowed = np.abs(now - self.sent) ** 2, self.context.options["threshold"] * np.sum(np.abs(now) ** 2)
         count = next(n for n in (0, COEFFICIENTS // 2, COEFFICIENTS) if moved[n:].sum() <= allowed)
         self.sent[:count] = now[:count]
