@@ -67,6 +67,20 @@ class Dissection:
         return found
 
 
+class _Spliced(Dissection):
+    """A copy of some bits of a message, with others put in at `gap`. It passes on the fields outside the gap."""
+
+    def __init__(self, row: Array, gap: range, message: Dissection, start: int) -> None:
+        super().__init__(row)
+        self._gap, self._message, self._start = gap, message, start
+
+    def add(self, place: int, field: Field) -> None:
+        if place >= self._gap.stop:
+            self._message.add(self._start + place - len(self._gap), field)
+        elif place + len(field.bits) <= self._gap.start:
+            self._message.add(self._start + place, field)
+
+
 class Recorder:
     """Watches messages for the reads of row number `run`."""
 
@@ -82,10 +96,16 @@ class Recorder:
     def _row_of(self, bits: Array) -> Array:
         return bits[min(self._run, len(bits) - 1)]
 
+    def _places(self, row: Array) -> list[tuple[Dissection, int]]:
+        return [(each, place) for each in self.watched if (place := each.place_of(row)) is not None]
+
+    def splice(self, bits: Array, whole: Array, place: int) -> None:
+        gap = range(place, place + whole.shape[1] - bits.shape[1])
+        self.watched += [_Spliced(self._row_of(whole), gap, *found) for found in self._places(self._row_of(bits))]
+
     def note(self, bits: Array, name: Name, widths: Sequence[int] | Array, means: Meanings | None) -> None:
         row = self._row_of(bits)
-        places = [(each, place) for each in self.watched if (place := each.place_of(row)) is not None]
-        if not places:
+        if not (places := self._places(row)):
             return
         text, starts = _text(row), np.cumsum([0, *widths]).tolist()
         pieces = [text[start : start + width] for start, width in zip(starts, widths, strict=False)]
@@ -117,7 +137,7 @@ def recording(recorder: Recorder | None = None) -> Iterator[Recorder]:
 def section(name: str) -> Iterator[None]:
     """The fields read inside belong to one part of the message, such as its statistics. Sections may be nested."""
     recorder = RECORDER.get() or Recorder()
-    outer, recorder.section = recorder.section, (*recorder.section, name)
+    outer, recorder.section = recorder.section, tuple(dict.fromkeys((*recorder.section, name)))
     try:
         yield
     finally:
@@ -128,6 +148,14 @@ def note(bits: Array, name: Name, widths: Sequence[int] | Array | None = None, m
     """Name the fields of `bits` (runs, length), for a reader that takes them apart by itself. No widths: one field."""
     if (recorder := RECORDER.get()) is not None:
         recorder.note(bits, name, [bits.shape[1]] if widths is None else widths, means)
+
+
+def splice(bits: Array, place: int, more: Array) -> Array:
+    """A copy of `bits` with `more` put in at `place`. What is read of it outside `more` is traced back to `bits`."""
+    whole = np.insert(bits, [place], more, axis=1)
+    if (recorder := RECORDER.get()) is not None:
+        recorder.splice(bits, whole, place)
+    return whole
 
 
 def _text(row: Array) -> str:

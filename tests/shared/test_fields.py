@@ -1,7 +1,7 @@
 import numpy as np
 
 from shared.wire.bits import BitReader, pack_uints, unpack_uints
-from shared.wire.fields import Field, Recorder, note, recording, section
+from shared.wire.fields import Field, Recorder, note, recording, section, splice
 
 
 def bits(*rows):
@@ -36,6 +36,14 @@ def test_one_run_of_a_batch_is_dissected_however_its_bits_are_laid_out():
         for run, row in reversed(list(enumerate(message))):
             BitReader(row[None]).uint(1, f"of run {run}")
     assert dissection.fields() == [Field("of run 1", "1", 1), Field("a", "0", 0), Field("b", "1", 1)]
+
+
+def test_reads_of_a_spliced_copy_are_traced_to_the_message():
+    message = bits("0 10 111")
+    with recording() as recorder:
+        dissection, source = recorder.watch(message), BitReader(splice(message[:, 1:], 2, bits("0000")))
+        assert [source.uint(width, name) for width, name in ((2, "a"), (4, "put in"), (3, "b"))] == [2, 0, 7]
+    assert dissection.fields()[1:] == [Field("a", "10", 2), Field("b", "111", 7)]
 
 
 def test_a_look_ahead_reads_nothing_and_is_zero_past_the_end():
