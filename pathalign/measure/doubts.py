@@ -8,6 +8,7 @@ from pathalign.measure.directions import subband_edges
 from pathalign.measure.overhead import Overhead
 from pathalign.measure.tally import Tally
 from pathalign.scenario.schema import Scenario
+from pathalign.scenario.tables.radio import Radio
 from pathalign.scenario.warnings import scenario_warnings
 from shared.pilots import FftPilots
 
@@ -38,13 +39,26 @@ def run_warnings(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]]
     ]
     if scenario.format == 1:
         return found
+    return list(dict.fromkeys([*found, *_of_overhead(scenario, shares), *scenario_warnings(scenario), *tally.notices]))
+
+
+def _of_overhead(scenario: Scenario, shares: Overhead) -> Iterator[str]:
     for direction, share in (("DL", shares.dl_share), ("UL", shares.ul_share)):
         if share > 1:
-            found.append(
+            yield (
                 f"the signalling does not fit in the band: it needs {100 * share:,.0f} % of the {direction}'s "
                 "resource elements, so the net SE is 0; [radio] says what a slot can carry"
             )
-    return list(dict.fromkeys([*found, *scenario_warnings(scenario), *tally.notices]))
+    # With the normal cyclic prefix, 14 symbols take as long as 15 without.
+    symbols = scenario.cell.slot_s * scenario.cell.tone_spacing_hz * 14 / 15
+    if (
+        scenario.radio.symbols_per_slot == Radio().symbols_per_slot
+        and not 0.6 < symbols / Radio().symbols_per_slot < 1.5
+    ):
+        yield (
+            f"overhead and net SE take a slot to have {scenario.radio.symbols_per_slot} symbols, but cell.slot_s and "
+            f"cell.tone_spacing_hz give about {symbols:.3g}; set radio.symbols_per_slot"
+        )
 
 
 def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> Iterator[str]:
@@ -88,7 +102,9 @@ def _of_the_scoring(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> 
     if (entry["outside_power"] or 0) > MOST_OUTSIDE:
         yield _of_outside_power(scenario, tally, entry)
     estimate, scored = tally.last_estimates.get(k), set(subband_edges(scenario))
-    own = set(estimate.edges or ()) if estimate and estimate.direction_only else set()
+    # Ports that the BS beamforms from its soundings change within a subband at no cost in bits.
+    reported = estimate and estimate.direction_only and scenario.scheme_of(scenario.mobiles[k]).from_soundings is None
+    own = set(estimate.edges or ()) if estimate and reported else set()
     if own and own != scored:
         yield (
             "its precoders are for wider subbands than the subband figures take, so other schemes get finer ones"

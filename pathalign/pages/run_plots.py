@@ -186,10 +186,12 @@ def aligning_plot(gallery: Gallery, run: Measured) -> Plot | None:
     if not drawn:
         return None
     caption = (
-        f"The aligning pattern of {'each MS' if drawn == len(aligned) else f'the first {drawn} MSs'} with the paper's "
+        f"The aligning pattern of {'each MS' if drawn == len(aligned) else counted(drawn, 'MS')} with the paper's "
         "pilots. A line joins taps that share their samples; they can be told apart if their overlap (Proposition 2) "
         f"is at most {SLIGHT_OVERLAP}."
-    ).replace("first 1 MSs", "first MS")
+    )
+    if len(deltas) < len(set(run.summary["delta_sequence"])):
+        caption += f" Only the {len(deltas)} largest values of Δ are drawn."
     if any(ms.antennas > 1 for ms in scenario.mobiles):
         caption += " Each receive direction of an MS has its own taps: MS 0.1 is direction 1 of MS 0."
     looks = {

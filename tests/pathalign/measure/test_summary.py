@@ -31,6 +31,12 @@ def test_signalling_that_does_not_fit_is_flagged_and_leaves_nothing(radio, way):
     assert any("does not fit" in text and f"of the {way}'s" in text for text in found["warnings"])
 
 
+@pytest.mark.parametrize(("radio", "warned"), [({}, True), ({"symbols_per_slot": 70}, False)])
+def test_a_long_slot_with_the_default_symbols_gets_a_warning(radio, warned):
+    found = summary(slots=2, cell__slot_s=0.005, radio=radio)
+    assert any("about 70; set radio.symbols_per_slot" in text for text in found["warnings"]) == warned
+
+
 def test_further_data_snrs_leave_the_pilots_as_they_are():
     found = summary(population__count=1, score__data_snrs_db=[10, 40])
     own, high = found["sum_se_by_snr"]
