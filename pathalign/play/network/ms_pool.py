@@ -7,10 +7,12 @@ launcher: that is the BS, and an MS ends when it loses its connection.
 
 import gc
 import multiprocessing
+import os
 import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
@@ -49,6 +51,10 @@ def play_pool(joining: Joining, count: int, processes: int, schemes: Sequence[st
         preload_ms_half(name)
     # A fork is not safe with macOS's libraries, nor with whatever threads a user's code has started.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" and not plugins else "spawn")
+    if sys.platform == "linux":
+        # An MS that gets its turn then waits for a free core, and does not push the BS aside while it answers others.
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     # The collector would touch every inherited object, and so copy its page into each process.
     gc.freeze()
     processes, children = min(processes, count), {}
