@@ -1,4 +1,4 @@
-"""What every request meets before the routes: the check of its host, the limit on its body, and two short cuts."""
+"""What every request meets before the routes: the check of its host, the limit on its body, and a short cut."""
 
 import asyncio
 import re
@@ -11,8 +11,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from bs_server.http.hosts import Hosts
 from bs_server.http.service import Deliver, Service
 from bs_server.http.session import Refusal
-from bs_server.http.stream import Stream
-from shared.wire.calls import STREAM
 from shared.wire.messages import API, Report, Turn
 
 _OF_AN_MS = (f"{API}/join", f"{API}/ms/", f"{API}/air/")
@@ -46,23 +44,21 @@ def _header_bytes(headers: list[tuple[bytes, bytes]]) -> int:
 class Front:
     """An ASGI app around FastAPI's `routes`. It also counts the MSs' bytes.
 
-    The stream and well-formed reports go straight to the service, since routing a report would cost more than all
-    else that the BS does with it. A malformed one goes on to its route, which says what is wrong with it.
+    A well-formed report goes straight to the service, since routing it would cost more than all else that the BS
+    does with it. A malformed one goes on to its route, which says what is wrong with it.
     """
 
     def __init__(self, routes: ASGIApp, service: Service, hosts: Hosts) -> None:
         self._routes, self._service, self._hosts = routes, service, hosts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        headers = {name.decode("latin-1").lower(): value.decode("latin-1") for name, value in scope["headers"]}
+        headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
         try:
             self._hosts.check(headers.get("host"), headers.get("origin"))
         except Refusal as refusal:
             await problem(refusal)(scope, receive, send)
             return
-        if scope["type"] == "websocket" and scope["path"] == STREAM:
-            await Stream(self._service, send).serve(receive)
-        elif scope["type"] == "http" and scope["path"].startswith(_OF_AN_MS):
+        if scope["path"].startswith(_OF_AN_MS):
             await self._serve_ms(scope, headers, receive, send)
         else:
             await self._routes(scope, receive, send)

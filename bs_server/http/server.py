@@ -5,7 +5,9 @@ import ipaddress
 import socket
 import sys
 import threading
+from functools import partial
 from types import TracebackType
+from typing import cast
 
 import uvicorn
 
@@ -13,8 +15,8 @@ from bs_server.http.app import create_app
 from bs_server.http.front import Front
 from bs_server.http.hosts import Hosts
 from bs_server.http.service import Service
+from bs_server.http.stream import Stream
 from shared.errors import InputError, RunError
-from shared.wire.calls import MOST_MESSAGE_BYTES
 
 #: Far above a client's few seconds, so that the client is always the one to drop an idle connection.
 _KEEP_ALIVE_S = 3600
@@ -56,8 +58,9 @@ class Server:
     def __init__(self, service: Service, listener: socket.socket, hosts: Hosts | None = None) -> None:
         self._service, self._listener = service, listener
         self.url = url_of(listener)
+        hosts = hosts or Hosts((), service.join_token is not None)
         config = uvicorn.Config(
-            Front(create_app(service), service, hosts or Hosts((), service.join_token is not None)),
+            Front(create_app(service), service, hosts),
             lifespan="off",
             log_config=None,
             access_log=False,
@@ -66,11 +69,7 @@ class Server:
             proxy_headers=False,
             timeout_keep_alive=_KEEP_ALIVE_S,
             timeout_graceful_shutdown=2,
-            ws="websockets-sansio",
-            ws_max_size=MOST_MESSAGE_BYTES,
-            ws_per_message_deflate=False,
-            # The slots' deadlines find an MS that is gone. One that is merely busy would not answer a ping.
-            ws_ping_interval=None,
+            ws=cast(type[asyncio.Protocol], partial(Stream, service, hosts)),
         )
         self._uvicorn = uvicorn.Server(config)
         self._loop = _new_loop()

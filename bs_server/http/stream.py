@@ -4,18 +4,20 @@ import asyncio
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from pydantic import ValidationError
-from starlette.types import Receive, Send
+from uvicorn.server import ServerState
+from websockets.frames import CloseCode
+from websockets.http11 import Request
+from websockets.protocol import State
+from websockets.server import ServerProtocol
 
+from bs_server.http.hosts import Hosts
 from bs_server.http.service import Service
 from bs_server.http.session import Refusal
-from shared.wire.calls import REVISION, Call, Reply
-from shared.wire.messages import JoinRequest, Turn
-
-#: Of a WebSocket frame of up to 64 KiB. A client adds a mask of 4 more.
-_FRAME_BYTES = 4
+from shared.wire.calls import MOST_MESSAGE_BYTES, REVISION, STREAM, Call, Lines, Reply
+from shared.wire.messages import JoinRequest, Problem, Turn
 
 
 def malformed(errors: Sequence[Any]) -> Refusal:
@@ -32,46 +34,83 @@ def _tag_of(line: bytes) -> int | None:
     return None
 
 
-class Stream:
-    """Replies leave in the order in which they are ready, and those that are ready together share a message."""
+class Stream(asyncio.Protocol):
+    """Uvicorn hands it a connection that asks for a WebSocket.
 
-    def __init__(self, service: Service, send: Send) -> None:
-        self._service, self._send = service, send
+    It works in the event loop's callbacks: ASGI's queue and tasks would cost more than the calls themselves.
+    Replies leave in the order in which they are ready, and those that are ready together share a message.
+    """
+
+    def __init__(self, service: Service, hosts: Hosts, server_state: ServerState, **of_uvicorn: Any) -> None:
+        self._service, self._hosts, self._open = service, hosts, cast(set[Any], server_state.connections)
+        self._protocol, self._lines = ServerProtocol(max_size=MOST_MESSAGE_BYTES), Lines()
         self._outbox: list[str] = []
-        self._filled = asyncio.Event()
 
-    async def serve(self, receive: Receive) -> None:
-        await receive()
-        await self._send({"type": "websocket.accept"})
-        writer = asyncio.create_task(self._write())
-        try:
-            while (message := await receive())["type"] == "websocket.receive":
-                data = message.get("bytes") or (message.get("text") or "").encode()
-                self._service.http_bytes["received"] += _FRAME_BYTES + 4 + len(data)
-                for line in data.splitlines():
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport, self._loop = cast(asyncio.Transport, transport), asyncio.get_running_loop()
+        self._open.add(self)
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._open.discard(self)
+
+    def pause_writing(self) -> None:
+        """A peer that does not read its replies is not read from either."""
+        self._transport.pause_reading()
+
+    def resume_writing(self) -> None:
+        self._transport.resume_reading()
+
+    def shutdown(self) -> None:
+        """Uvicorn calls it on each of its open connections when it stops."""
+        self._send_replies()
+        if self._protocol.state is State.OPEN:
+            self._protocol.send_close(CloseCode.GOING_AWAY)
+        self._write()
+        self._transport.close()
+
+    def data_received(self, data: bytes) -> None:
+        self._service.http_bytes["received"] += len(data)
+        self._protocol.receive_data(data)
+        for event in self._protocol.events_received():
+            if isinstance(event, Request):
+                self._shake_hands(event)
+            else:
+                for line in self._lines.completed_by(event):
                     self._take(line)
-                # Here too, so that a peer which does not read its replies is not read from either.
-                await self._flush()
-        finally:
-            writer.cancel()
+        self._write()
 
-    async def _write(self) -> None:
-        while await self._filled.wait():
-            await self._flush()
+    def _shake_hands(self, request: Request) -> None:
+        host, origin = (", ".join(request.headers.get_all(name)) or None for name in ("host", "origin"))
+        try:
+            self._hosts.check(host, origin)
+        except Refusal as refusal:
+            response = self._protocol.reject(refusal.status, refusal.problem.model_dump_json())
+        else:
+            elsewhere = Problem(error="bad_request", detail=f"the stream is at {STREAM}").model_dump_json()
+            here = request.path.partition("?")[0] == STREAM
+            response = self._protocol.accept(request) if here else self._protocol.reject(404, elsewhere)
+        self._protocol.send_response(response)
 
-    async def _flush(self) -> None:
-        self._filled.clear()
-        if self._outbox:
-            text, self._outbox = "\n".join(self._outbox), []
-            self._service.http_bytes["sent"] += _FRAME_BYTES + len(text)
-            # If the peer has gone, it sends its calls again on a new stream.
-            with suppress(OSError):
-                await self._send({"type": "websocket.send", "text": text})
+    def _write(self) -> None:
+        for data in self._protocol.data_to_send():
+            if not data:
+                self._transport.close()
+            elif not self._transport.is_closing():
+                self._service.http_bytes["sent"] += len(data)
+                self._transport.write(data)
+
+    def _send_replies(self) -> None:
+        """If the peer has gone they are dropped. It sends its calls again on a new stream."""
+        if self._outbox and self._protocol.state is State.OPEN:
+            self._protocol.send_text("\n".join(self._outbox).encode())
+            self._write()
+        self._outbox = []
 
     def _reply(self, tag: int | None, **fields: Any) -> None:
+        if not self._outbox:
+            self._loop.call_soon(self._send_replies)
         reply = Reply(tag=tag, **fields)
         self._outbox.append(reply.model_dump_json(include=reply.model_fields_set))
-        self._filled.set()
 
     def _take(self, line: bytes) -> None:
         try:

@@ -5,13 +5,12 @@ import time
 
 from pydantic import ValidationError
 from websockets.client import ClientProtocol
-from websockets.frames import Frame, Opcode
 from websockets.protocol import State
 from websockets.uri import WebSocketURI
 
 from ms_client.transports.carrier import Address, Socket
 from shared.errors import RunError
-from shared.wire.calls import STREAM, Call, Reply
+from shared.wire.calls import STREAM, Call, Lines, Reply
 
 #: Calls share a message until it is this long.
 _MESSAGE_BYTES = 1 << 20
@@ -31,7 +30,7 @@ class StreamCarrier:
         self._selector.register(self._socket, selectors.EVENT_READ)
         uri = WebSocketURI(address.secure, address.host, address.port, address.prefix + STREAM, "")
         protocol = self._protocol = ClientProtocol(uri, max_size=None)
-        self._fragments = bytearray()
+        self._lines = Lines()
         protocol.send_request(protocol.connect())
         self._flush(self._socket, timeout_s)
         while protocol.state is State.CONNECTING and protocol.handshake_exc is None:
@@ -72,13 +71,7 @@ class StreamCarrier:
         if not self._selector.select(timeout_s):
             return []
         self._protocol.receive_data(self._socket.read())
-        lines: list[bytearray] = []
-        for event in self._protocol.events_received():
-            if isinstance(event, Frame) and event.opcode in (Opcode.TEXT, Opcode.CONT):
-                self._fragments += event.data
-                if event.fin:
-                    lines += self._fragments.splitlines()
-                    self._fragments = bytearray()
+        lines = [line for event in self._protocol.events_received() for line in self._lines.completed_by(event)]
         if self._protocol.state is State.OPEN:
             self._flush(self._socket, _PONG_S)
         try:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
+from websockets.frames import DATA_OPCODES, Frame
 
 from shared.arrays import Array
 from shared.wire.messages import API, JoinReply, Message, Problem, ReceivedPilots, Report, Turn
@@ -49,6 +50,23 @@ class Reply(Message):
     pilots: ReceivedPilots | None = None
     model: dict[str, Any] | None = None
     refusal: Problem | None = None
+
+
+class Lines:
+    """Puts the frames of a stream together, and cuts its messages into lines."""
+
+    def __init__(self) -> None:
+        self._unfinished: list[bytes] = []
+
+    def completed_by(self, event: object) -> list[bytes]:
+        """No lines, unless `event` is the last frame of a message."""
+        if not (isinstance(event, Frame) and event.opcode in DATA_OPCODES):
+            return []
+        self._unfinished.append(bytes(event.data))
+        if not event.fin:
+            return []
+        message, self._unfinished = b"".join(self._unfinished), []
+        return message.splitlines()
 
 
 def pack_pilots(slot: int, received: Array) -> ReceivedPilots:
