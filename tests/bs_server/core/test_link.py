@@ -13,10 +13,13 @@ from shared.wire.bits import BitReader
 from shared.wire.signalling import Header, Uplink
 from tests.helpers import TRACKERS, WIDE, Bench, first_ms, small
 
+#: The NMSE covers all tones whatever these are, and the other figures are not looked at.
+NMSE_ONLY = {"tones": 1, "subbands": 1}
+
 
 @pytest.mark.parametrize(("scheme", "lossless_db"), [("dumb-dft", -8.63), ("smart", -9.08)])
 def test_a_tenth_lost_each_way_costs_little_and_is_predicted(scheme, lossless_db):
-    ms = first_ms(16, feedback__scheme=scheme, link={"ul_loss": 0.1, "dl_loss": 0.1})
+    ms = first_ms(16, feedback__scheme=scheme, link={"ul_loss": 0.1, "dl_loss": 0.1}, score=NMSE_ONLY)
     assert ms["nmse_db"] <= lossless_db + 1.5
     assert ms["nmse_db"] == pytest.approx(ms["predicted_nmse_db"], abs=0.5)
     assert ms["ul_setup_bits"] == 0
@@ -26,7 +29,8 @@ def test_a_tenth_lost_each_way_costs_little_and_is_predicted(scheme, lossless_db
 def test_prediction_stays_true_under_bursts_delay_and_a_period(scheme):
     link = {"ul_loss": 0.25, "dl_loss": 0.25, "burst_slots": 4, "delay_slots": 3}
     feedback = {"scheme": scheme, "period_slots": 3, "bits": 6, "budget_bits": 12}
-    summary = pathalign.run(small(runs=10, slots=160, warmup=20, link=link, feedback=feedback, ms__rho=0.97)).summary
+    scenario = small(runs=10, slots=160, warmup=20, link=link, feedback=feedback, ms__rho=0.97, score=NMSE_ONLY)
+    summary = pathalign.run(scenario).summary
     assert summary["nmse_db"] == pytest.approx(summary["predicted_nmse_db"], abs=0.5)
     assert summary["ledger"]["ul_setup"]["total"] < 5
 
@@ -82,6 +86,15 @@ def test_each_ms_has_its_own_link_and_the_others_are_untouched():
     for k, link in enumerate(({}, own)):
         alike = pathalign.run(small(link=link)).summary["ms"][k]
         assert (mixed[k]["nmse_db"], mixed[k]["ul_lost"]) == (pytest.approx(alike["nmse_db"]), alike["ul_lost"])
+
+
+@pytest.mark.parametrize("scheme", ["dumb-schedule", "smart-innovation"])
+def test_prediction_stays_true_with_loss_late_control_and_grants(scheme):
+    link, uplink = {"ul_loss": 0.1, "dl_loss": 0.1, "control_delay_slots": 4}, {"budget_bits": 40, "policy": "max-min"}
+    settings = {"feedback.scheme": scheme, "ms.rho": 0.9, "score": NMSE_ONLY}
+    for ms in pathalign.run(small(settings, slots=300, warmup=20, link=link, uplink=uplink)).summary["ms"]:
+        assert ms["nmse_db"] == pytest.approx(ms["predicted_nmse_db"], abs=0.5) and ms["nmse_db"] < -1
+        assert ms["ul_setup_bits"] == 0
 
 
 @pytest.mark.parametrize("scheme", ["dumb-schedule", "smart-innovation"])
