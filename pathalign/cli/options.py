@@ -1,6 +1,8 @@
 """The arguments that several commands share."""
 
 import math
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,7 +22,9 @@ def _load_plugins(files: list[Path] | None) -> list[Path] | None:
     if files:
         from pathalign.registry.users.table import load_plugins
 
-        load_plugins(files)
+        # What they print must not spoil --json.
+        with redirect_stdout(sys.stderr):
+            load_plugins(files)
     return files
 
 

@@ -30,7 +30,10 @@ def deltas(
     loaded = options.scenario_from(scenario, settings)
     if ms is not None and ms >= len(loaded.mobiles):
         raise InputError(f"--ms is {ms}; allowed: 0 to {len(loaded.mobiles) - 1}")
-    plain = load_scenario(loaded, {"cell.delta_order": "cyclic", "feedback": {"scheme": "ideal"}, "ms.feedback": None})
+    simple = {"cell.delta_order": "cyclic", "feedback": {"scheme": "ideal"}, "ms.feedback": None, "uplink": None}
+    plain = load_scenario(
+        loaded, simple | ({"cell.statistics": "auto"} if loaded.cell.statistics == "reported" else {})
+    )
     cell, world = plain.cell, World(plain, range(1), Tally(plain))
     allowed = allowed_deltas(cell.antennas, cell.tones, max(air.spread for air in world.air))
     models = {k: mobile.config.source.statistics.model() for k, mobile in enumerate(world.station.mobiles)}

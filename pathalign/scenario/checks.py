@@ -2,7 +2,7 @@
 
 import math
 
-from pathalign.registry.lookup import find_policy, find_scheme, scheme_names
+from pathalign.registry.lookup import BUILT_IN, find_policy
 from pathalign.scenario.learning import check_learning
 from pathalign.scenario.rings import JAKES_LIMIT, ring_statistics
 from pathalign.scenario.schema import Scenario
@@ -115,7 +115,7 @@ def _check_scheme(scenario: Scenario, ms: Ms, name: str) -> None:
         joint = "." if str(error).startswith(tuple(type(feedback).model_fields)) else ": "
         raise InputError(f"{'' if ms.feedback is None else name + '.'}feedback{joint}{error}") from None
     if ms.antennas > 1 and not scheme.multi_antenna:
-        able = [other for other in scheme_names() if find_scheme(other).multi_antenna]
+        able = [other for other, each in BUILT_IN.items() if each.multi_antenna]
         raise InputError(
             f"{name}.antennas is {ms.antennas}, but scheme {feedback.scheme} serves an MS with one antenna only; "
             f"allowed: antennas = 1, or a scheme with `multi_antenna`: {', '.join(able)}"

@@ -3,14 +3,18 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from shared.arrays import Array
+from shared.panel import Panel
 from shared.pilots import FftPilots, Pilots
 from shared.schemes.halves import BsContext, BsHalf, MsContext, MsHalf
 from shared.schemes.ladder import LadderContext, Rung
 from shared.schemes.settings import Feedback
 from shared.wire.bits import BitReader
+
+if TYPE_CHECKING:
+    from shared.learning.soundings import Soundings
 
 
 class Look(NamedTuple):
@@ -59,9 +63,9 @@ class Scheme:
     look: Look | None = None
     #: Makes the scheme's own statistics from a window of UL soundings, in place of the learner. The BS half finds
     #: them, logged for replay, as `BsContext.statistics.values`.
-    from_soundings: Callable[[Any], Array] | None = None
+    from_soundings: Callable[["Soundings"], Array] | None = None
     #: Called in place of `check` in a cell that has a panel, which is its last argument.
-    check_panel: Callable[[Feedback, int, int, Any], object] | None = None
+    check_panel: Callable[[Feedback, int, int, Panel], object] | None = None
     #: The keys of `feedback.options` that both halves need, with their defaults. They reach the MS in set-up bits,
     #: and each half finds them as `context.options`.
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)

@@ -7,6 +7,7 @@ bytes of JSON; then, for each weight file in the order of their names, the first
 import json
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -79,7 +80,7 @@ def read_options(source: BitReader, scheme: Scheme) -> dict[str, Any]:
     options = {}
     for name in sorted(scheme.options):
         size = source.uint(_LENGTH_BITS, f"the bytes of option {name}")
-        text = source.uint(8 * size, f"option {name}, in JSON").to_bytes(size)
+        text = source.uint(8 * size, f"option {name}, in JSON", means=partial(_shown, size)).to_bytes(size)
         try:
             options[name] = json.loads(text)
         except (ValueError, RecursionError):
@@ -87,10 +88,14 @@ def read_options(source: BitReader, scheme: Scheme) -> dict[str, Any]:
     return options
 
 
+def _shown(size: int, value: int) -> str:
+    return value.to_bytes(size).decode(errors="replace")
+
+
 def read_weights(source: BitReader, weights: list[Weights], whose: str) -> dict[str, Path]:
     """This end's files, if the BS has the same."""
     for each in weights:
-        theirs = source.uint(_HASH_BITS, f"the hash of weight file {each.name}")
+        theirs = source.uint(_HASH_BITS, f"the hash of weight file {each.name}", means="{:08x}".format)
         if theirs != _short(each):
             raise RunError(
                 f"{whose}: the weight file {each.file} is not the BS's: its hash starts {_short(each):08x}, and the "

@@ -9,7 +9,7 @@ import numpy as np
 from pathalign.registry.users import declared
 from pathalign.registry.users.faults import guarded
 from shared.errors import PluginError
-from shared.schemes.halves import BsContext, Estimate, MsContext
+from shared.schemes.halves import BsContext, BsHalf, Estimate, MsContext
 from shared.schemes.scheme import Scheme
 from shared.schemes.settings import Feedback
 from shared.wire.bits import BitReader, Bits, BitWriter
@@ -58,9 +58,13 @@ class _Bs(Guarded):
 def _fault_of(estimate: Any, antennas: int) -> str | None:
     if not isinstance(estimate, Estimate):
         return f"a {type(estimate).__name__}, where an Estimate is due"
-    if estimate.taps is None and estimate.edges is None:
+    if estimate.taps is not None:
+        parts = len(estimate.taps)
+    elif estimate.edges is not None:
+        parts = len(estimate.edges) - 1
+    else:
         return "an Estimate with neither taps nor edges"
-    shape, parts = np.shape(estimate.gains), len(estimate.edges) - 1 if estimate.taps is None else len(estimate.taps)  # type: ignore[arg-type]
+    shape = np.shape(estimate.gains)
     if len(shape) not in (3, 4) or shape[-2:] != (parts, antennas):
         return f"gains of shape {shape}, where (runs, {parts}, {antennas}) is due"
     return None if np.isfinite(estimate.gains).all() else "gains that are not finite"
@@ -84,8 +88,8 @@ def hosted_scheme(name: str, scheme: Scheme, weights: list[declared.Weights] | N
     def files() -> list[declared.Weights]:
         return declared.declared_weights(scheme) if weights is None else weights
 
-    def bs(context: BsContext) -> Any:
-        return _Bs(scheme, files(), context, whose)
+    def bs(make: Callable[[BsContext], BsHalf]) -> Callable[[BsContext], Any]:
+        return lambda context: _Bs(replace(scheme, bs=make), files(), context, whose)
 
     def ms(context: MsContext, setup: BitReader) -> Any:
         options = declared.read_options(setup, scheme)
@@ -102,7 +106,8 @@ def hosted_scheme(name: str, scheme: Scheme, weights: list[declared.Weights] | N
     ladder = scheme.ladder
     return replace(
         scheme,
-        bs=bs,
+        bs=bs(scheme.bs),
+        stand_in=None if scheme.stand_in is None else bs(scheme.stand_in),
         ms=ms,
         check=check,
         check_panel=guard(scheme.check_panel),

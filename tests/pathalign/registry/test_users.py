@@ -140,6 +140,12 @@ def test_a_fingerprint_follows_code_into_its_values():
     )
 
 
+def test_a_scheme_for_one_antenna_refuses_an_ms_with_two():
+    pathalign.register("sign", plugin.Scheme(plugin.BsHalf, plugin.MsHalf))
+    with pytest.raises(pathalign.InputError, match="antennas is 2, but scheme sign serves an MS with one antenna only"):
+        pathalign.load_scenario(CELL, {"ms": [{"cdl": "A", "antennas": 2}]})
+
+
 def test_a_policy_is_loaded_and_blamed_as_a_scheme_is():
     class First(plugin.Policy):
         def grant(self, slot, mobiles):
