@@ -65,6 +65,11 @@ class Scenario(Table):
     )
     versions: Annotated[dict[str, str], Means(f"{_COPY} the packages that wrote it")] = Field(default_factory=dict)
 
+    def __eq__(self, other: object) -> bool:
+        """How the keys came by their values does not count."""
+        keys = type(self).model_fields.keys() - {"given", "adjusted"}
+        return isinstance(other, Scenario) and all(getattr(self, key) == getattr(other, key) for key in keys)
+
     @property
     def warmup_slots(self) -> int:
         """`warmup`, with its default worked out."""

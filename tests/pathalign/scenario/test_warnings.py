@@ -21,7 +21,7 @@ IDLE = [
     (NR, "cell.delta_order", "random", "does not use the pilots"),
     (NR, "feedback.nr.combination", 2, "scheme nr-type1 reads only"),
     (NR | {"feedback.scheme": "nr-fetype2", "feedback.nr.ports": 8}, "cell.tracker", "plain", "its own statistics"),
-    ({}, "cell.tone_spacing_hz", 30e3, "given in samples"),
+    ({}, "cell.tone_spacing_hz", 16e3, "given in samples"),
     ({}, "link.burst_slots", 3, "needs a link.ul_loss"),
     ({}, "link.code_rate", 0.5, "link.crc is off"),
     ({"ms.link.ul_loss": 0.0}, "link.ul_loss", 0.5, "own value replaces it"),
@@ -54,6 +54,12 @@ def test_a_key_that_is_called_idle_changes_nothing(base, key, value, why, capsys
 )
 def test_keys_with_an_effect_get_no_warning(overrides):
     assert scenario_warnings(small(overrides)) == []
+
+
+def test_the_record_of_given_keys_follows_later_overrides_and_is_no_part_of_a_scenario():
+    idle = small(feedback__budget_bits=56)
+    assert idle == small() != small(seed=2) and scenario_warnings(idle) == scenario_warnings(load_scenario(idle)) != []
+    assert scenario_warnings(load_scenario(idle, {"feedback": {"bits": 3}})) == []
 
 
 def test_in_a_study_a_key_is_idle_only_if_it_is_so_at_every_point():
