@@ -58,7 +58,7 @@ def _setups(run: Measured) -> list[Table]:
             continue
         parts: dict[str, float] = {**setup_parts(run.scenario, k, slot, bits)}
         rest = {
-            "CRC, repeats and refreshes": ms["dl_setup_bits"] - bits.shape[1],
+            "CRC, repeats and later set-up": ms["dl_setup_bits"] - bits.shape[1],
             "Sent by the MS (UL)": ms["ul_setup_bits"],
         }
         parts |= {name: size for name, size in rest.items() if size} | {"In all": ms["setup_bits"]}

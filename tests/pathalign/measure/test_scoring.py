@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -132,7 +134,7 @@ def test_the_figures_of_tones_and_subbands_are_the_definition(ms_antennas, monke
         (range(131), tally.run_sgcs, tally.run_rates[:, 0]),
         (edges, tally.run_sgcs_subband, tally.run_rates_subband),
     ):
-        bands = [range(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False)]  # noqa: RUF007
+        bands = [range(start, stop) for start, stop in pairwise(cuts)]
         w, u = (np.array([[precoder(h[:, band]) for h in both] for band in bands]) for both in (believed, truth))
         np.testing.assert_allclose(sgcs[0], np.mean(np.abs(np.vecdot(w, u)) ** 2, axis=0), rtol=1e-4)
         expected = [
@@ -153,16 +155,14 @@ def test_a_blank_slot_is_left_out_and_counted_but_not_in_format_1(monkeypatch):
     assert (old.run_blanks.item(), old.run_served.item()) == (0, 10) and old.nmse_db(slice(2, None))[0] > -10
 
 
-def test_the_scored_tones_and_subbands_stand_for_all_of_them():
-    few, every = (
-        pathalign.run(None, {"population.count": 4, "feedback.scheme": "dumb-schedule", "score": score}).summary
-        for score in ({}, {"tones": 48, "subbands": 11})
-    )
+def test_the_papers_cell_has_its_overhead_and_the_scored_tones_and_subbands_stand_for_all():
+    few, every = (pathalign.run(None, {"score": score}).summary for score in ({}, {"tones": 32, "subbands": 11}))
+    assert (round(100 * few["overhead"]["dl_share"], 1), 100 * few["overhead"]["ul_share"]) == (20.0, 6.25)
     assert (few["subbands"], every["subbands"]["scored"]) == ({"prbs": 8, "count": 11, "scored": 2}, 11)
     assert few["sum_se"] == pytest.approx(every["sum_se"], abs=0.15)
     assert few["sum_se_subband"] == pytest.approx(every["sum_se_subband"], abs=0.3)
     assert few["sgcs"] == pytest.approx(every["sgcs"], abs=0.003) and few["nmse_db"] == pytest.approx(every["nmse_db"])
-    assert few["sgcs_subband"] == pytest.approx(every["sgcs_subband"], abs=0.015)
+    assert few["sgcs_subband"] == pytest.approx(every["sgcs_subband"], abs=0.005)
 
 
 def test_intervals_cover_the_true_nmse_about_95_times_in_100():
