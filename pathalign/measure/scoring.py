@@ -20,6 +20,7 @@ from shared.schemes.halves import Estimate
 
 #: A block of slots holds about this many complex values in each of its larger arrays, and at most this many slots.
 _BLOCK_VALUES, _BLOCK_SLOTS = 140_000, 16
+#: More than all the arrays of a block, and less than the 32 MiB up to which glibc adapts.
 _KEPT_BYTES = 24 << 20
 #: Up to this many antennas every subband is scored. Above, an MS gets at least this many samples in a run.
 _EVERY_SUBBAND_ANTENNAS, _SUBBAND_SAMPLES = 64, 200

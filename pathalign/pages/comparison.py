@@ -59,7 +59,7 @@ def comparison(first: tuple[Scenario, Summary], second: tuple[Scenario, Summary]
 def _settings(scenario: Scenario) -> Iterator[tuple[str, Any]]:
     data, defaults = portable(scenario)[0], Ms().model_dump(exclude_none=True)
     mobiles = data.pop("ms")
-    yield from _flat(data, "")
+    yield from _flat(data | {"format": scenario.format}, "")
     yield "the number of MSs", len(mobiles)
     for k, ms in enumerate(mobiles):
         yield from _flat(defaults | ms, f"ms[{k}].")

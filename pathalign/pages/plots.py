@@ -62,7 +62,7 @@ class Gallery:
     """
 
     def __init__(self, folder: Path, quick: bool = False) -> None:
-        self._style = _STYLE | {"pdf.fonttype": 3 if quick else 42}
+        self._style: dict[Any, Any] = _STYLE | {"pdf.fonttype": 3 if quick else 42}
         self._folder = folder / "plots"
         self.plots: dict[str, Plot] = {}
         make_folder(self._folder)

@@ -51,7 +51,7 @@ def test_every_bit_of_every_scheme_is_named_and_counted_lost_or_not(stored):
     [
         ({"uplink": {"budget_bits": 60, "policy": "equal"}, "link.control_delay_slots": 2}, ("grant", "lost")),
         ({"uplink": {"budget_bits": 60, "policy": "contention"}, "link.ul_loss": 0.1}, ("report", "collided")),
-        ({"cell.statistics": "reported", "cell.train_slots": 16}, ("report", "arrived")),
+        ({"cell.statistics": "reported", "cell.train_slots": 16, "cell.tones": 384}, ("report", "arrived")),
     ],
 )
 def test_grants_contention_and_reported_statistics_are_named_and_counted(stored, settings, seen):
