@@ -19,6 +19,7 @@ from shared.statistics.compact_code import read_ports, write_ports
 from shared.statistics.golomb import read_natural, write_natural
 from shared.statistics.interface import NoStatistics, read_noise
 from shared.wire.bits import BitReader, Bits, BitWriter
+from shared.wire.fields import splice
 
 #: The length of a letter takes this many bits, and does not count them.
 LENGTH_BITS = 16
@@ -94,7 +95,7 @@ class Cut:
         return cls(bits) if place < 0 else cls(np.delete(bits, slice(place, place + echo.size), axis=1), place)
 
     def whole(self, echo: Bits) -> Bits:
-        return self.bits if self.place is None else np.insert(self.bits, [self.place], echo, axis=1)
+        return self.bits if self.place is None else splice(self.bits, self.place, echo)
 
     def write(self, out: BitWriter) -> None:
         write_natural(out, self.bits.size, 2)
