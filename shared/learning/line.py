@@ -11,7 +11,7 @@ import numpy as np
 from shared.arrays import Array
 from shared.learning.fading import Fading, correlation, doppler
 from shared.learning.soundings import Soundings
-from shared.statistics.learnt import TURNS, LearntStatistics, TapSpectrum, power_code, shift_code, spread_code
+from shared.statistics.learnt import TURNS, LearntStatistics, TapSpectrum, power_code, power_of, shift_code, spread_code
 from shared.statistics.one_ring import steering
 
 #: The cells of the tracked taps are kept, strongest first, up to this share of their power.
@@ -20,6 +20,8 @@ KEPT_SHARE = 0.995
 AUDIBLE = 3.0
 MOST_BEAMS = 320
 MOST_CELLS = 2048
+#: A ray's side lobes keep faint beams all round, so a path that has moved shows only as this many times their power.
+_SURPRISE = 10.0
 #: Averaging over angle: across half-beam cells in the plain model, and across beams in the smooth one.
 _CELL_KERNEL = np.hanning(9)
 _BEAM_KERNEL = np.array([0.25, 1, 0.25])
@@ -109,16 +111,18 @@ class LineFit:
 
 
 def missed_share(learnt: LearntStatistics, soundings: Soundings) -> float:
-    """The share of the sounded power that lies outside the cells of the statistics."""
+    """The share of the sounded power that lies outside the cells of the statistics, or far above a beam's own."""
     taps = np.array(learnt.taps)
     spectra = soundings.power(_look(soundings, taps, 2 * soundings.antennas, tapered=True))
-    cover = np.zeros(spectra.shape, bool)
-    for row, spectrum in zip(cover, learnt.spectra, strict=True):
+    room = np.zeros(spectra.shape)
+    for row, spectrum in zip(room, learnt.spectra, strict=True):
         if learnt.rho is None:
-            row[np.add.outer(2 * spectrum.cells, np.arange(-1, 4)) % len(row)] = True
+            near = np.add.outer(2 * spectrum.cells, np.arange(-1, 4)) % len(row)
+            np.maximum.at(row, near, _SURPRISE * power_of(spectrum.powers, learnt.antennas)[:, None])
         else:
-            row[spectrum.cells] = True
-    shares = np.clip((spectra * cover).sum(axis=1) / np.maximum(spectra.sum(axis=1), 1e-30), 0, 1)
+            row[spectrum.cells] = np.inf
+    held = np.sum(np.minimum(spectra, room) * (room > 0), axis=1)
+    shares = np.clip(held / np.maximum(spectra.sum(axis=1), 1e-30), 0, 1)
     return 1 - float(shares @ soundings.tap_powers[taps]) / soundings.total_power
 
 
