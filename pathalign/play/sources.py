@@ -27,6 +27,9 @@ from shared.statistics.beams import Ports
 from shared.statistics.interface import NoStatistics
 from shared.streams import Purpose, SlotNoise
 
+#: Keys of a scenario that cannot change what the BS hears of one MS. `ms` is taken for that MS alone.
+_NOT_HEARD = {"feedback", "link", "uplink", "radio", "score", "ms", "runs", "warmup", "given", "adjusted", "plugins"}
+
 
 def served_as(scenario: Scenario, ms: Ms) -> tuple[Feedback, Scheme]:
     """The settings and the scheme that the BS serves an MS with: its own, wrapped if it reports its statistics."""
@@ -102,10 +105,10 @@ def _training(scenario: Scenario, ms: Ms, learner: Learner) -> Training:
 
 
 def _uplink_name(scenario: Scenario, k: int, run: int, longest: int) -> Hashable:
-    """Equal only where MS `k` is heard alike. It leaves out just the keys that cannot change that."""
+    """Equal only where MS `k` is heard alike."""
     ms = scenario.mobiles[k]
     texts = (
-        scenario.model_dump_json(exclude={"feedback", "link", "uplink", "score", "ms", "runs", "warmup", "versions"}),
+        scenario.model_dump_json(exclude=_NOT_HEARD),
         ms.model_dump_json(exclude={"feedback", "link"}),
     )
     file = os.stat(ms.trace) if ms.trace else None
