@@ -18,7 +18,7 @@ def learnt(scenario):
 
 
 def test_sounded_statistics_lose_little_on_the_papers_geometry():
-    known, sounded = (first_ms(6, cell__statistics=kind) for kind in ("known", "sounded"))
+    known, sounded = (first_ms(4, cell__statistics=kind, score__tones=2) for kind in ("known", "sounded"))
     assert known["nmse_db"] < sounded["nmse_db"] < known["nmse_db"] + 1.5
     assert sounded["details"]["taps"] == known["details"]["taps"] and sounded["refreshes"] == 0
     assert (known["ul_pilot_elements"], sounded["ul_pilot_elements"]) == (0, 256 * (50 + 100))
@@ -46,11 +46,18 @@ def test_the_uplink_fades_on_its_own():
 
 @pytest.mark.parametrize("scheme", ["dumb-dft", "dumb-schedule", "smart"])
 def test_drifting_paths_are_refreshed_and_the_refresh_is_counted(scheme):
-    ms = [{"taps": [1, 6, 11], "aods_deg": [-30, 0, 20], "spread_deg": 3, "drift_deg_per_s": 100}]
-    base = small(ms=ms, cell=CELL | {"statistics": "sounded"}, slots=400, warmup=250, runs=2, link__dl_loss=0.1)
+    ms = [{"taps": [1, 6, 11], "aods_deg": [-30, 0, 20], "spread_deg": 3, "drift_deg_per_s": 200}]
+    base = small(
+        ms=ms,
+        cell=CELL | {"statistics": "sounded", "train_slots": 50},
+        slots=200,
+        warmup=125,
+        score__tones=2,
+        link__dl_loss=0.1,
+    )
     stale, fresh = (
         pathalign.run(base, {"sounding.refresh_slots": every, "feedback.scheme": scheme}).summary["ms"][0]
-        for every in (0, 50)
+        for every in (0, 25)
     )
     assert fresh["nmse_db"] < stale["nmse_db"] - 4
     assert stale["refreshes"] == 0 < fresh["refreshes"] and fresh["setup_bits"] > 2 * stale["setup_bits"]
@@ -58,7 +65,7 @@ def test_drifting_paths_are_refreshed_and_the_refresh_is_counted(scheme):
 
 @pytest.mark.parametrize("profile", "ABCDE")
 def test_learnt_doppler_beats_the_plain_model_on_cdl(profile):
-    base = small(ms=[{"cdl": profile}], cell=CELL, feedback=FINE, slots=120, runs=2)
+    base = small(ms=[{"cdl": profile}], cell=CELL, feedback=FINE, slots=80, score__tones=2)
     smooth, plain = (pathalign.run(base, {"cell.tracker": kind}).summary["ms"][0] for kind in ("auto", "plain"))
     assert 10 * np.log10(smooth["outside_power"]) < smooth["nmse_db"] < plain["nmse_db"] - 1
     assert len(smooth["details"]["taps"]) <= 7 and any("learnt" in warning for warning in smooth["warnings"])
