@@ -14,7 +14,7 @@ from pathalign.studies.workers import Plan
 
 Aim = Callable[[Scores], float]
 ACCURACY: Aim = attrgetter("sgcs_subband")
-NET_SE: Aim = attrgetter("net_se_zf_subband")
+NET_SE: Aim = attrgetter("net_se")
 #: A pair is tried unless it would lose even if it aged this much better than the pairs at shorter periods.
 _SLACK = 1.03
 #: A variant must gain this much, since it may have a cost that the aim does not show, such as more pilots.

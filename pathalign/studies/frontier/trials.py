@@ -27,7 +27,8 @@ class Scores:
     """How well a configuration did in a trial."""
 
     sgcs_subband: float
-    net_se_zf_subband: float
+    #: With ZF, as a share of the sum SE of perfect CSI in the same slots, which takes out most of their luck.
+    net_se: float
 
 
 class Trials:
@@ -88,4 +89,5 @@ class Trials:
         elements = self._cell.cell.tones * radio.symbols_per_slot
         dl = spent["dl_pilots"] + spent["dl_bits"] / radio.dl_bits_per_element
         ul = spent["ul_pilots"] + spent["ul_bits"] / radio.ul_bits_per_element
-        return (summary["sum_se_subband"]["zf"] or 0.0) * Overhead(dl / elements, ul / elements).data_share
+        rates = summary["sum_se_subband"]
+        return Overhead(dl / elements, ul / elements).data_share * (rates["zf"] or 0.0) / (rates["zf_perfect"] or 1.0)

@@ -56,5 +56,5 @@ def test_screening_finds_what_trying_every_pair_would_with_few_trials(seed):
     assert [model.scores(each).sgcs_subband for each in chosen] == best
     assert len(model.played) <= 5 * len(BUDGETS)
     (efficient,) = finding(screening.most_efficient(56))
-    most = max(each.net_se_zf_subband for each in model.every_pair(56))
-    assert model.scores(efficient).net_se_zf_subband >= 0.97 * most
+    most = max(each.net_se for each in model.every_pair(56))
+    assert model.scores(efficient).net_se >= 0.97 * most
