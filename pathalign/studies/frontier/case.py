@@ -6,7 +6,15 @@ from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.schema import Scenario
 from pathalign.studies.frontier.ladders import BUDGET, PERIOD, Configuration, curves, on_one_scheme
 from pathalign.studies.frontier.points import Point, cheapest, point
-from pathalign.studies.frontier.screening import ACCURACY, NET_SE, Aim, Screening, needs_period
+from pathalign.studies.frontier.screening import (
+    ACCURACY,
+    NET_SE,
+    Aim,
+    Screening,
+    at_periods,
+    best_periods,
+    needs_period,
+)
 from pathalign.studies.frontier.trials import Trials
 from pathalign.studies.workers import Plan
 from shared.errors import InputError
@@ -62,9 +70,8 @@ class Case:
         ]
 
     def _period_plans(self, rungs: list[Configuration], aim: Aim) -> Iterator[Plan[None]]:
-        screening = Screening(self.base, self.trials)
-        if served := self._served([next(screening.at_periods(each), each) for each in rungs]):
-            yield self._measure(served[0].curve, screening.best_periods(served, aim))
+        if served := self._served([next(at_periods(self.base, self.trials, each), each) for each in rungs]):
+            yield self._measure(served[0].curve, best_periods(self.base, self.trials, served, aim))
 
     def _candidate_plans(
         self, curve: list[Configuration], budgets: Sequence[float], net_se_budget: int

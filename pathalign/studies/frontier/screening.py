@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any
+
+import numpy as np
 
 from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.schema import Scenario
@@ -15,12 +18,14 @@ from pathalign.studies.workers import Plan
 Aim = Callable[[Scores], float]
 ACCURACY: Aim = attrgetter("sgcs_subband")
 NET_SE: Aim = attrgetter("net_se")
-#: A pair is tried unless it would lose even if it aged this much better than the pairs at shorter periods.
-_SLACK = 1.03
-#: A variant must gain this much, since it may have a cost that the aim does not show, such as more pilots.
+#: A pair is tried while its expected score, times this, beats the best so far. Net SE is flat around its peak.
+_HOPE = {ACCURACY: 1.02, NET_SE: 1.0}
+#: A variant or a longer period must gain this much, since it may have a cost that the aim does not show.
 _WORTHWHILE = 1.005
 #: A walk over the periods takes steps of about this ratio, and ends after this many that bring nothing.
 _STRIDE, _PATIENCE = 1.3, 2
+#: A candidate at a period, and its scores while its report is fresh.
+_Pair = tuple[Configuration, Scores]
 
 
 def needs_period(configuration: Configuration) -> bool:
@@ -29,112 +34,102 @@ def needs_period(configuration: Configuration) -> bool:
     return find_scheme(configuration.scheme).budgeted and BUDGET in keys and PERIOD not in keys
 
 
+def at_periods(base: Scenario, trials: Trials, rung: Configuration) -> Iterator[Configuration]:
+    """A rung at those of the periods on offer that suit its scheme, from short to long, in strides."""
+    last = 0
+    for period in trials.periods:
+        if period >= _STRIDE * last and not (each := rung.changed({PERIOD: period})).refusal(base):
+            last = period
+            yield each
+
+
+def best_periods(base: Scenario, trials: Trials, rungs: Sequence[Configuration], aim: Aim) -> Plan[list[Configuration]]:
+    """Each rung at its best period, whichever it has now. A larger budget never needs a longer one."""
+    chosen: list[Configuration] = []
+    for rung in sorted(rungs, key=lambda each: each.overrides.get(BUDGET, 0)):
+        longest = _period(chosen[-1]) if chosen else math.inf
+        options = [each for each in at_periods(base, trials, rung) if _period(each) <= longest] or [rung]
+        best, most = 0, 0.0
+        for place, each in enumerate(options if len(options) > 1 else ()):
+            (scores,) = yield from trials.score([each])
+            # Where signalling does not fit in the band, the net SE is 0 until the period is long enough.
+            if aim(scores) >= _WORTHWHILE * most:
+                best, most = place, aim(scores)
+            elif place - best >= _PATIENCE:
+                break
+        chosen.append(options[best])
+    return chosen
+
+
 class Screening:
-    """The choices for one curve in one cell."""
+    """The choice among one curve's candidates in one cell. `rank` comes first."""
 
     def __init__(self, base: Scenario, trials: Trials) -> None:
         self._base, self._trials = base, trials
-        #: The candidates that no smaller one beats, from small to large, each with its SGCS while it is fresh.
-        self._ranked: list[tuple[Configuration, float]] = []
+        #: Candidates that may have any period, each with its fresh scores, and those that name their own.
+        self._free: list[_Pair] = []
         self._tied: list[Configuration] = []
-        #: For each period tried: the largest share of its fresh SGCS that a candidate kept there.
-        self._kept: dict[int, float] = {}
+        #: For each period tried: the largest share of its fresh SGCS, and of its fresh SE, that a candidate kept.
+        self._kept: dict[int, tuple[float, float]] = {}
         self._useless: list[dict[str, Any]] = []
 
-    def at_periods(self, rung: Configuration, longest: float = math.inf) -> Iterator[Configuration]:
-        """A rung at those of the periods on offer that suit its scheme, from short to long, in strides."""
-        last = 0
-        for period in self._trials.periods:
-            if _STRIDE * last <= period <= longest and not (each := rung.changed({PERIOD: period})).refusal(self._base):
-                last = period
-                yield each
-
-    def best_periods(self, rungs: Sequence[Configuration], aim: Aim) -> Plan[list[Configuration]]:
-        """Each rung at its best period, whichever it has now. A larger budget never needs a longer one."""
-        chosen: list[Configuration] = []
-        for rung in sorted(rungs, key=lambda each: each.overrides.get(BUDGET, 0)):
-            if options := list(self.at_periods(rung, _period(chosen[-1]) if chosen else math.inf)):
-                chosen.append((yield from self._walk(options, aim)))
-        return chosen
-
     def rank(self, candidates: Sequence[Configuration]) -> Plan[None]:
-        """Take a curve's candidates. It comes before `most_accurate` and `most_efficient`."""
         free = [each for each in candidates if PERIOD not in each.overrides]
+        self._free = list(zip(free, (yield from self._trials.rank(free)), strict=True))
         self._tied = [each for each in candidates if PERIOD in each.overrides and _period(each) <= self._trials.longest]
-        fresh = yield from self._trials.rank(free)
-        for each, sgcs in sorted(zip(free, fresh, strict=True), key=lambda pair: (pair[0].report_bits, -pair[1])):
-            if not self._ranked or sgcs > self._ranked[-1][1]:
-                self._ranked.append((each, sgcs))
 
     def most_accurate(self, budgets: Sequence[float]) -> Plan[list[Configuration]]:
         """For each budget that a candidate fits, the candidate and period with the best subband SGCS."""
         chosen = []
         # Large budgets have short periods, and what those keep bounds what the longer ones can.
         for budget, smaller in pairwise(sorted([0, *budgets], reverse=True)):
-            options = [each for each in self._tied if smaller < _rate(each) <= budget]
-            options += yield from self._worth_trying(budget)
-            if options:
-                chosen.append((yield from self._best_variant((yield from self._best(options, ACCURACY)), ACCURACY)))
+            chosen += yield from self._choose(budget, [each for each in self._tied if _rate(each) > smaller], ACCURACY)
         return chosen
 
     def most_efficient(self, budget: float) -> Plan[list[Configuration]]:
-        """The candidate and period with the best net SE, which a longer period may have for its fewer pilots."""
-        by_period: list[Configuration] = []
-        for period in self._trials.periods:
-            if not by_period or period >= _STRIDE * _period(by_period[-1]):
-                by_period += [each for each, _ in self._fitting(budget, period)[-1:]]
-        options = [each for each in self._tied if _rate(each) <= budget]
-        if by_period:
-            options.append((yield from self._walk(by_period, NET_SE)))
-        if not options:
-            return []
-        return [(yield from self._best_variant((yield from self._best(options, NET_SE)), NET_SE))]
+        """The candidate and period with the best net SE, which may have fewer pilots than the most accurate."""
+        return self._choose(budget, self._tied, NET_SE)
 
-    def _fitting(self, budget: float, period: int) -> list[tuple[Configuration, float]]:
-        pairs = [(each.changed({PERIOD: period}), sgcs) for each, sgcs in self._ranked]
-        return [(each, sgcs) for each, sgcs in pairs if _rate(each) <= budget]
+    def _choose(self, budget: float, tied: list[Configuration], aim: Aim) -> Plan[list[Configuration]]:
+        options = [each for each in tied if _rate(each) <= budget] + (yield from self._search(budget, aim))
+        if len(options) > 1:
+            scores = list(map(aim, (yield from self._trials.score(options))))
+            options = [options[scores.index(max(scores))]]
+        return [(yield from self._best_variant(options[0], aim))] if options else []
 
-    def _worth_trying(self, budget: float) -> Plan[list[Configuration]]:
-        """Branch and bound over the periods, each with the best candidate that first fits it."""
-        untried: list[tuple[Configuration, float]] = []
-        for period in self._trials.periods:
-            for each, sgcs in self._fitting(budget, period)[-1:]:
-                if (not untried or sgcs > untried[-1][1]) and not each.refusal(self._base):
-                    untried.append((each, sgcs))
-        tried, best = [], 0.0
-        while untried and self._bound(*(pair := max(untried, key=lambda pair: (self._bound(*pair), pair[1])))) > best:
+    def _search(self, budget: float, aim: Aim) -> Plan[list[Configuration]]:
+        """The best pair of a free candidate and a period. Each trial is of the most promising, and shows its ageing."""
+        untried, best, most = self._pairs(budget, aim), [], -1.0
+        while untried:
+            pair = max(untried, key=lambda pair: aim(self._expected(*pair)))
+            if _HOPE[aim] * aim(self._expected(*pair)) <= most:
+                break
             untried.remove(pair)
             each, fresh = pair
-            (scores,) = yield from self._trials.score([each])
-            tried.append(each)
-            best, period = max(best, scores.sgcs_subband), _period(each)
-            self._kept[period] = max(self._kept.get(period, 0), scores.sgcs_subband / max(fresh, 1e-9))
-        return tried
+            (scores,) = yield from self._trials.score([each], memory=False)
+            shares = scores.sgcs_subband / (fresh.sgcs_subband or 1), scores.se / (fresh.se or 1)
+            self._kept[_period(each)] = max(shares, self._kept.get(_period(each), shares))
+            if aim(scores) > most:
+                best, most = [each], aim(scores)
+        return best
 
-    def _bound(self, each: Configuration, fresh: float) -> float:
-        """The most that a pair can score, since a report keeps no more over a longer period than over a shorter."""
-        shorter = [period for period in self._kept if period <= _period(each)]
-        return _SLACK * fresh * self._kept[max(shorter)] if shorter else math.inf
+    def _pairs(self, budget: float, aim: Aim) -> list[_Pair]:
+        """For each period, the best candidate that fits, if it would beat those at shorter periods but for ageing."""
+        pairs, most = [], -1.0
+        for period in self._trials.periods:
+            placed = [(each.changed({PERIOD: period}), fresh) for each, fresh in self._free]
+            fitting = [(aim(_spaced(*pair)), pair) for pair in placed if _rate(pair[0]) <= budget]
+            for promise, pair in sorted(fitting, key=lambda entry: (-entry[0], _rate(entry[1][0]))):
+                if promise > most and not pair[0].refusal(self._base):
+                    pairs.append(pair)
+                    most = promise
+        return pairs
 
-    def _walk(self, options: Sequence[Configuration], aim: Aim) -> Plan[Configuration]:
-        """Along options of rising period, until they have stopped improving."""
-        if len(options) == 1:
-            return options[0]
-        best, most = 0, -math.inf
-        for place, each in enumerate(options):
-            (scores,) = yield from self._trials.score([each])
-            # Where signalling does not fit in the band, the net SE is 0 until the period is long enough.
-            if aim(scores) > most or most == 0:
-                best, most = place, aim(scores)
-            elif place - best >= _PATIENCE:
-                break
-        return options[best]
-
-    def _best(self, options: Sequence[Configuration], aim: Aim) -> Plan[Configuration]:
-        if len(options) == 1:
-            return options[0]
-        scores = yield from self._trials.score(options)
-        return max(zip(options, scores, strict=True), key=lambda pair: aim(pair[1]))[0]
+    def _expected(self, each: Configuration, fresh: Scores) -> Scores:
+        """Between the periods tried, ageing is interpolated. Beyond them, it is taken to be as slight as it can."""
+        known = {1: (1.0, 1.0)} | dict(sorted(self._kept.items()))
+        sgcs, se = (np.interp(_period(each), list(known), shares) for shares in zip(*known.values(), strict=True))
+        return replace(_spaced(each, fresh), sgcs_subband=sgcs * fresh.sgcs_subband, se=se * fresh.se)
 
     def _best_variant(self, winner: Configuration, aim: Aim) -> Plan[Configuration]:
         """A variant that gains nothing is not tried again: the finest report, which gains most, comes first."""
@@ -147,8 +142,13 @@ class Screening:
         return winner.changed(changes[others.index(max(others))]) if max(others) > _WORTHWHILE * own else winner
 
 
+def _spaced(candidate: Configuration, fresh: Scores) -> Scores:
+    """Its fresh scores, with the pilots of one report spread over its period."""
+    return replace(fresh, dl_share=fresh.dl_share / _period(candidate))
+
+
 def _period(configuration: Configuration) -> int:
-    return configuration.overrides[PERIOD]
+    return configuration.overrides.get(PERIOD, 1)
 
 
 def _rate(candidate: Configuration) -> float:

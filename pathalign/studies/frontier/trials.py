@@ -27,8 +27,14 @@ class Scores:
     """How well a configuration did in a trial."""
 
     sgcs_subband: float
-    #: With ZF, as a share of the sum SE of perfect CSI in the same slots, which takes out most of their luck.
-    net_se: float
+    #: The ZF sum SE over that of perfect CSI in the same slots, which takes out most of their luck.
+    se: float
+    dl_share: float
+    ul_share: float = 0.0
+
+    @property
+    def net_se(self) -> float:
+        return self.se * Overhead(self.dl_share, self.ul_share).data_share
 
 
 class Trials:
@@ -64,30 +70,33 @@ class Trials:
             if math.ceil(base.slots / period) * period <= (1 + _OVERCHARGE) * base.slots
         ]
 
-    def rank(self, candidates: Sequence[Configuration]) -> Plan[list[float]]:
-        """The subband SGCS of each while its report is fresh: a few reports, one a slot, with no delay and no loss."""
+    def rank(self, candidates: Sequence[Configuration]) -> Plan[list[Scores]]:
+        """Each while its report is fresh: a few reports, one a slot, with no delay, no loss and only pilots charged."""
         keys = {"slots": min(_RANKED, self._most_slots), "warmup": 0, "link": {}, "uplink": None, PERIOD: 1}
         cell = without_ms_keys(self._cell, "link")
         outcomes = yield [load_scenario(cell, {**each.overrides, **self._keys, **keys}) for each in candidates]
-        return [outcome.summary["sgcs_subband"] or 0.0 for outcome in outcomes]
+        return [self._scores(each.summary, ("dl_pilots",)) for each in outcomes]
 
-    def score(self, configurations: Sequence[Configuration]) -> Plan[list[Scores]]:
-        """Each at its own period. Whole periods are scored, so that every age of a report counts alike."""
-        summaries = [outcome.summary for outcome in (yield [self._scenario(each) for each in configurations])]
-        return [Scores(each["sgcs_subband"] or 0.0, self._net_se(each)) for each in summaries]
+    def score(self, configurations: Sequence[Configuration], memory: bool = True) -> Plan[list[Scores]]:
+        """Each at its own period. Schemes without `memory` of earlier slots need little warm-up."""
+        outcomes = yield [self._scenario(each, _WARMUP if memory else _RANKED) for each in configurations]
+        return [self._scores(each.summary, ("dl_pilots", "dl_bits", "ul_pilots", "ul_bits")) for each in outcomes]
 
-    def _scenario(self, configuration: Configuration) -> Scenario:
-        period = configuration.overrides[PERIOD]
-        slots = min(max(_WARMUP, self._delay) + max(_SCORED, period), self._most_slots)
-        scored = min(period * max(1, min(_SCORED, slots // 2) // period), slots)
-        keys = {"slots": slots, "warmup": slots - scored}
+    def _scenario(self, configuration: Configuration, warmup: int) -> Scenario:
+        """Whole periods are scored, so that every age of a report counts alike."""
+        period, warmup = configuration.overrides[PERIOD], max(warmup, self._delay)
+        slots = min(warmup + max(_SCORED, period), self._most_slots)
+        room = min(max(slots - warmup, slots // 2), slots - self._delay)
+        keys = {"slots": slots, "warmup": slots - min(period * max(1, room // period), slots)}
         return load_scenario(self._cell, {**configuration.overrides, **self._keys, **keys})
 
-    def _net_se(self, summary: dict[str, Any]) -> float:
-        """With the overhead of the scored slots alone, since a short trial would make too much of a set-up."""
-        radio, spent = self._cell.radio, {kind: cost["scored_per_slot"] for kind, cost in summary["ledger"].items()}
-        elements = self._cell.cell.tones * radio.symbols_per_slot
-        dl = spent["dl_pilots"] + spent["dl_bits"] / radio.dl_bits_per_element
-        ul = spent["ul_pilots"] + spent["ul_bits"] / radio.ul_bits_per_element
-        rates = summary["sum_se_subband"]
-        return Overhead(dl / elements, ul / elements).data_share * (rates["zf"] or 0.0) / (rates["zf_perfect"] or 1.0)
+    def _scores(self, summary: dict[str, Any], charged: tuple[str, ...]) -> Scores:
+        """The overhead is that of the scored slots alone, since a short trial would make too much of a set-up."""
+        radio, rates = self._cell.radio, summary["sum_se_subband"]
+        per_element = {"dl_bits": radio.dl_bits_per_element, "ul_bits": radio.ul_bits_per_element}
+        shares = {"dl": 0.0, "ul": 0.0}
+        for kind in charged:
+            elements = summary["ledger"][kind]["scored_per_slot"] / per_element.get(kind, 1)
+            shares[kind[:2]] += elements / (self._cell.cell.tones * radio.symbols_per_slot)
+        se = (rates["zf"] or 0.0) / (rates["zf_perfect"] or 1.0)
+        return Scores(summary["sgcs_subband"] or 0.0, se, shares["dl"], shares["ul"])

@@ -16,7 +16,7 @@ class Model:
 
     def __init__(self, seed):
         rng = np.random.default_rng(seed)
-        self.rho, self.pilots, self.played = 1 - 10 ** rng.uniform(-3, -0.3), rng.uniform(0.1, 3), set()
+        self.rho, self.pilots, self.played = 1 - 10 ** rng.uniform(-3, -0.3), rng.uniform(0.1, 3, 30), set()
         sizes = rng.integers(20, 600, 30)
         self.quality = (1 - 3 / np.sqrt(sizes)) * rng.uniform(0.8, 1, 30)
         self.candidates = [Configuration({"seed": i}, report_bits=int(bits)) for i, bits in enumerate(sizes)]
@@ -24,13 +24,13 @@ class Model:
     def scores(self, each):
         period = each.overrides[PERIOD]
         sgcs = self.quality[each.overrides["seed"]] * np.mean(self.rho ** np.arange(period))
-        return Scores(sgcs, sgcs * max(0, 1 - self.pilots / period))
+        return Scores(sgcs, sgcs, self.pilots[each.overrides["seed"]] / period)
 
     def rank(self, candidates):
         yield from ()
-        return [self.quality[each.overrides["seed"]] for each in candidates]
+        return [self.scores(each.changed({PERIOD: 1})) for each in candidates]
 
-    def score(self, configurations):
+    def score(self, configurations, memory=True):
         yield from ()
         self.played |= {tuple(each.overrides.values()) for each in configurations}
         return list(map(self.scores, configurations))
@@ -54,7 +54,7 @@ def test_screening_finds_what_trying_every_pair_would_with_few_trials(seed):
     chosen = finding(screening.most_accurate(BUDGETS))[::-1]
     best = [max(each.sgcs_subband for each in model.every_pair(budget)) for budget in BUDGETS]
     assert [model.scores(each).sgcs_subband for each in chosen] == best
-    assert len(model.played) <= 5 * len(BUDGETS)
+    assert len(model.played) <= 4 * len(BUDGETS)
     (efficient,) = finding(screening.most_efficient(56))
     most = max(each.net_se for each in model.every_pair(56))
-    assert model.scores(efficient).net_se >= 0.97 * most
+    assert model.scores(efficient).net_se >= 0.99 * most
