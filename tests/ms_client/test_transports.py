@@ -7,13 +7,19 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import pathalign
 from ms_client.transports.carrier import Address
 from ms_client.transports.client import Client, Patience
+from pathalign.air.ms_air import MsAir
+from pathalign.air.receiver import Receiver
 from pathalign.play.network.bs_process import Serving, hosting
+from pathalign.play.network.ms_process import LocalAir
 from pathalign.progress import Progress
+from shared.aligning import DeltaPlan
+from shared.pilots import FftPilots
 from shared.wire.calls import Call
 from tests.bs_server.http.hosted import play, summary_when_over
 from tests.helpers import WIDE, close_to, comparable, small, until
@@ -183,3 +189,13 @@ def test_an_address_gives_the_host_header_and_the_prefix():
         ("lab.example", "/a%20b", True),
         ("bs", "", False),
     ]
+
+
+def test_pilots_made_ahead_are_those_of_their_slots_and_few_go_unused(monkeypatch):
+    scenario, plan = small(slots=40), DeltaPlan((5, 6, 7, 8))
+    slots = [*range(11), 14, 17, 17, 3, *range(30, 40)]
+    plain = MsAir(scenario, scenario.mobiles[0], 0, range(1)).receiver
+    expected, made, hear = [plain.hear(slot, FftPilots(plan.at(slot))) for slot in slots], [], Receiver.hear
+    monkeypatch.setattr(Receiver, "hear", lambda self, slot, pilots: made.append(slot) or hear(self, slot, pilots))
+    np.testing.assert_array_equal(list(map(LocalAir(scenario, plan, 0, ahead=6), slots)), expected)
+    assert made == [*range(13), 14, 17, 17, 3, *range(30, 40)]

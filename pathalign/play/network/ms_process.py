@@ -22,6 +22,9 @@ from shared.arrays import Array
 from shared.errors import RunError
 from shared.pilots import FftPilots
 
+#: A process makes the received pilots of at most this many slots at a time, over all its MSs.
+_AHEAD = 32
+
 
 class _AirDescription(BaseModel):
     scheme: str
@@ -29,13 +32,26 @@ class _AirDescription(BaseModel):
     scenario: dict[str, Any] | None
     delta_sequence: list[int]
 
-    def receiver(self, ms_id: int) -> Callable[[int], Array] | None:
-        """Gives y for a slot."""
-        if self.scenario is None:
-            return None
-        scenario, plan = Scenario.model_validate(self.scenario), DeltaPlan(tuple(self.delta_sequence))
-        receiver = MsAir(scenario, scenario.mobiles[0], ms_id, range(1)).receiver
-        return lambda slot: receiver.hear(slot, FftPilots(plan.at(slot)))
+
+class LocalAir:
+    """Gives an MS the y of a slot, made beside it. The MS's core never sees a later one.
+
+    A process that has just been woken runs several times slower until its code is back in the processor's cache. So
+    while the MS listens in every slot, up to `ahead` slots are made at once: never more than it has heard in a row.
+    """
+
+    def __init__(self, scenario: Scenario, plan: DeltaPlan, ms_id: int, ahead: int) -> None:
+        self._receiver = MsAir(scenario, scenario.mobiles[0], ms_id, range(1)).receiver
+        self._plan, self._slots, self._ahead = plan, scenario.slots, ahead
+        self._made: dict[int, Array] = {}
+        self._in_a_row = range(0)
+
+    def __call__(self, slot: int) -> Array:
+        self._in_a_row = range(self._in_a_row.start if slot == self._in_a_row.stop else slot, slot + 1)
+        if slot not in self._made:
+            slots = range(slot, min(slot + min(len(self._in_a_row), self._ahead), self._slots))
+            self._made = {each: self._receiver.hear(each, FftPilots(self._plan.at(each))) for each in slots}
+        return self._made.pop(slot)
 
 
 @dataclass(frozen=True)
@@ -52,7 +68,9 @@ class Joining:
     spare: bool = False
 
 
-def _script(player: Player, ms_id: int | None, joining: Joining, say: Callable[[str], None]) -> Script[None]:
+def _script(
+    player: Player, ms_id: int | None, joining: Joining, ahead: int, say: Callable[[str], None]
+) -> Script[None]:
     try:
         ms_id = yield from player.join(ms_id, joining.join_token)
     except Refused as refusal:
@@ -63,7 +81,10 @@ def _script(player: Player, ms_id: int | None, joining: Joining, say: Callable[[
     say(f"MS {ms_id} joined")
     air = _AirDescription.model_validate((yield from player.describe_air()))
     preload_ms_half(air.scheme)
-    yield from player.play(MobileStation(ms_half), None if joining.remote_air else air.receiver(ms_id))
+    hear = None
+    if air.scenario is not None and not joining.remote_air:
+        hear = LocalAir(Scenario.model_validate(air.scenario), DeltaPlan(tuple(air.delta_sequence)), ms_id, ahead)
+    yield from player.play(MobileStation(ms_half), hear)
     say(f"MS {ms_id} finished")
 
 
@@ -74,4 +95,5 @@ def play_mobiles(joining: Joining, ids: list[int | None], say: Callable[[str], N
     carrier: Carrier = (StreamCarrier if joining.transport == "stream" else HttpCarrier)(joining.address)
     with closing(carrier):
         client = Client(carrier, joining.address.url, joining.patience)
-        yield from drive(client, [_script(Player(client, tag), ms_id, joining, say) for tag, ms_id in enumerate(ids)])
+        ahead = max(1, _AHEAD // len(ids))
+        yield from drive(client, [_script(Player(client, tag), k, joining, ahead, say) for tag, k in enumerate(ids)])
