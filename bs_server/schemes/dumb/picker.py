@@ -5,6 +5,7 @@ from heapq import merge
 from itertools import islice
 
 import numpy as np
+from scipy.linalg import blas
 
 from bs_server.schemes.dumb.columns import Candidates
 from shared.arrays import Array
@@ -75,28 +76,21 @@ class _BlockPicker:
         # Row c of `cross` is H_c P. Picking c lowers the trace by |H_c P|² / (H_c P H_c^H + noise).
         cross = np.empty_like(rows)
         for span, places, part in self._parts:
-            np.matmul(part, covariance[places, :modes], out=cross[span])
-        drop = np.vecdot(cross.view(float), cross.view(float))
-        spread = np.vecdot(rows.view(float), cross.view(float)) + self._noise
-
-        # After i picks, P has fallen by u^H u for each row u of `factors`, and H_c P by loads[:, c] @ factors.
-        factors, loads = np.empty((count, modes), complex), np.empty((count, len(rows)), complex)
-        for i in range(count):
-            scores = drop / spread * self._tilt
+            part.dot(covariance[places, :modes], cross[span])
+        parts, barred = cross.view(float), np.zeros(len(rows))
+        spread = np.vecdot(rows.view(float), parts) + self._noise
+        for _ in range(count):
+            scores = np.vecdot(parts, parts) / spread * self._tilt + barred
             best = int(scores.argmax())
             yield scores.item(best), self._positions[best]
-            if i + 1 == count:
-                return
-            drop[best] = -np.inf
+            barred[best] = -np.inf
             if left:
                 group = self._groups[best]
                 left[group] -= 1
                 if not left[group]:
-                    drop[self._spans[group]] = -np.inf
-            factors[i] = u = (cross[best] - loads[:i, best] @ factors[:i]) * spread.item(best) ** -0.5
-            conjugate = u.conj()
-            loads[i] = load = rows @ conjugate
-            along = cross @ conjugate - (factors[:i] @ conjugate) @ loads[:i]
-            against = load.conj()
-            drop -= (against * (2 * along - (u @ conjugate).real * load)).real
-            spread = np.maximum(spread - (against * load).real, self._noise)
+                    barred[self._spans[group]] = -np.inf
+            # P falls by u^H u, so each H_c P falls by its load H_c u^H times u.
+            u = cross[best] * spread.item(best) ** -0.5
+            loads = rows.dot(u.conj())
+            blas.zgeru(-1.0, u, loads, 1, 1, cross.T, 1, 1, 1)
+            spread = np.maximum(spread - (loads * loads.conj()).real, self._noise)
