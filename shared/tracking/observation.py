@@ -29,12 +29,8 @@ class Observation:
 
     def matrix(self, group: int) -> Array:
         """A_i = [Θ U, ...] over the group's taps: (M, len(members[group]))."""
-        return self._matrices[group]
-
-    @cached_property
-    def _matrices(self) -> list[Array]:
         shifts, bases = self.alignment.shifts, self.model.bases
-        return [np.hstack([np.roll(bases[p], shifts[p], axis=0) for p in taps]) for taps in self.alignment.groups]
+        return np.hstack([np.roll(bases[p], shifts[p], axis=0) for p in self.alignment.groups[group]])
 
     def rows(self, group: int, columns: Array) -> Array:
         """H of the scalars q^H X_i, for the rows q of `columns`: (len(columns), modes)."""

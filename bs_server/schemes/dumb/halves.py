@@ -169,8 +169,9 @@ class Compressed(DumbHalf):
         """What any control asks for."""
 
     def control(self) -> Bits:
-        self._sent, request = self.choose(self._expected_error())
-        self._asked.append(_Asked(self.slot, self._tracker.error, request))
+        self._sent, self._request = self.choose(self._expected_error())
+        if self.context.control_delay_slots:
+            self._asked.append(_Asked(self.slot, self._tracker.error, self._request))
         return self._sent
 
     def _expected_error(self) -> Covariance:
@@ -186,12 +187,12 @@ class Compressed(DumbHalf):
         return error
 
     def update(self, control: Bits | None, report: Bits) -> None:
-        asked = self._asked[-1]
         if control is not self._sent and not np.array_equal(required_control(control), self._sent):
             # A replay follows the logged control, whatever this release would choose.
-            asked.request = self.request_of(required_control(control))
-        asked.arrived = True
-        self.absorb(asked.request, report)
+            self._request = self.request_of(required_control(control))
+        if self._asked:
+            self._asked[-1].arrived = True
+        self.absorb(self._request, report)
 
     def request_of_columns(self, columns: Array) -> Request:
         """For one column (a row of `columns`) for each scalar, each within its group."""

@@ -59,7 +59,7 @@ class _BlockPicker:
         groups = [g for g, members in enumerate(observation.members) if partition.block_of[members[0]] == number]
         own = np.flatnonzero(np.isin(candidates.groups, groups))
         self._positions, self._groups = own.tolist(), candidates.groups[own].tolist()
-        self._rows = np.ascontiguousarray(candidates.rows[own][:, partition.blocks[number].modes])
+        self._rows = np.ascontiguousarray(candidates.rows[compact(own)][:, compact(partition.blocks[number].modes)])
         self._noise, self._tilt = noise[own], tilt[own]
         self._spans = {g: slice(*np.searchsorted(self._groups, [g, g + 1]).tolist()) for g in groups}
         #: For each group: its candidates, the modes that they see, and their rows on those modes.
