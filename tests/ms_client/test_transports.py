@@ -31,6 +31,8 @@ CELLS = {
         "uplink": {"budget_bits": 40, "policy": "min-error"},
         "feedback.scheme": "smart-innovation",
         "link.control_delay_slots": 2,
+        "cell.antennas": 8,
+        "ms.rho": 0.9,
     },
     "turns beside NR": WIDE
     | {"uplink": {"budget_bits": 40, "policy": "round-robin"}, "ms.1.feedback.scheme": "nr-type1"},

@@ -145,14 +145,16 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("schedule", range(metafunc.config.getoption("schedules")))
 
 
+#: These policies plan anew at each restart, which takes less time in a small cell that forgets quickly.
+QUICK = {"cell.antennas": 8, "ms.rho": 0.9}
 #: Their number has no factor in common with 3, so each meets both gentle and harsh schedules.
 UPLINKS = [
     {},
-    {"uplink": {"budget_bits": 40, "policy": "min-error"}, "link.control_delay_slots": 2},
+    {"uplink": {"budget_bits": 40, "policy": "min-error"}, "link.control_delay_slots": 2, **QUICK},
     {"uplink": {"budget_bits": 30, "policy": "round-robin"}},
     {},
     {"uplink": {"budget_bits": 90, "policy": "contention"}},
-    {"uplink": {"budget_bits": 40, "policy": "max-min"}},
+    {"uplink": {"budget_bits": 40, "policy": "max-min"}, **QUICK},
     {"link.control_delay_slots": 3},
 ]
 
