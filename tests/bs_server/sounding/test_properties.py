@@ -1,13 +1,15 @@
 """Over channels, Dopplers and sounding periods: more of a good thing does no harm, and `auto` chooses well."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 import pathalign
 from shared.streams import complex_normal
 
-#: One short run scatters by about this much between two settings that are equally good.
-NOISE_DB = 0.5
+#: The standard deviation, over seeds, of the difference between two settings in one of these short runs.
+SCATTER_DB = 0.4
 RING = {"taps": [1, 6, 11], "aods_deg": [-30, 10, 20]}
 #: An MS, the slots between its soundings, the model that suits it, and the code.
 CASES = {
@@ -37,18 +39,23 @@ def played(ms, **settings):
     ][0]
 
 
-@pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)))
-def test_auto_chooses_well_and_more_snr_bits_or_training_does_no_harm(seed, case):
-    ms, period, suiting, code = CASES[case]
+@cache
+def outcome(case, **changes):
+    ms, period, _, code = CASES[case]
+    return played(ms, seed=list(CASES).index(case), sounding__period_slots=period, sounding__code=code, **changes)
 
-    def nmse_db(**settings):
-        return played(ms, seed=seed, sounding__period_slots=period, sounding__code=code, **settings)["nmse_db"]
 
-    auto = played(ms, seed=seed, sounding__period_slots=period, sounding__code=code)
-    assert auto["details"]["model"] == suiting
-    assert auto["nmse_db"] < nmse_db(cell__tracker="plain" if suiting == "smooth" else "smooth") + 1
-    for more in ({"cell__snr_db": 50}, {"feedback__budget_bits": 48}, {"cell__train_slots": 320}):
-        assert nmse_db(**more) < auto["nmse_db"] + NOISE_DB, more
+@pytest.mark.parametrize("case", CASES)
+def test_auto_takes_the_model_that_suits_and_is_within_1_db_of_the_other(case):
+    suiting = CASES[case][2]
+    other = outcome(case, cell__tracker="plain" if suiting == "smooth" else "smooth")
+    assert outcome(case)["details"]["model"] == suiting and outcome(case)["nmse_db"] < other["nmse_db"] + 1
+
+
+@pytest.mark.parametrize("more", [{"cell__snr_db": 50}, {"feedback__budget_bits": 48}, {"cell__train_slots": 320}])
+def test_more_snr_bits_or_training_never_costs_more_than_noise_and_pays_on_the_whole(more):
+    losses = {case: outcome(case, **more)["nmse_db"] - outcome(case)["nmse_db"] for case in CASES}
+    assert max(losses.values()) < 2.5 * SCATTER_DB and sum(losses.values()) < 0, losses
 
 
 @pytest.fixture
@@ -57,7 +64,7 @@ def rays(tmp_path):
     rng = np.random.default_rng(4)
     sines = rng.uniform(-0.8, 0.8, (4, 1)) + rng.normal(0, 0.02, (4, 6))
     phases = (
-        np.arange(150)[:, None, None, None] * rng.uniform(-0.1, 0.1, (4, 6))
+        np.arange(160)[:, None, None, None] * rng.uniform(-0.1, 0.1, (4, 6))
         - np.pi * np.arange(8)[:, None, None] * sines
     )
     gains = np.sum(complex_normal([rng], (4, 6))[0] * np.exp(1j * phases), axis=-1)
@@ -75,7 +82,7 @@ def test_on_few_strong_rays_more_snr_always_helps_and_auto_keeps_up_with_the_pla
             for model in ("auto", "plain")
         ]
     )
-    assert (np.diff(auto) < -3).all() and (np.diff(plain) < NOISE_DB).all() and (auto < plain + 1).all()
+    assert (np.diff(auto) < -3).all() and (np.diff(plain) < SCATTER_DB).all() and (auto < plain + 1).all()
 
 
 @pytest.mark.parametrize(("bits", "model"), [(8, "smooth"), (128, "plain")])

@@ -78,7 +78,15 @@ def test_work_is_shared_between_schemes_but_never_between_channels(monkeypatch):
     for other in ({"seed": 2}, {"sounding.snr_db": 0}, {"ms.rho": 0.9}, {"cell.max_taps": 2}):
         assert story(source_of(small(DRIFTING | other)), range(40)) != told[:40]
     deafen(monkeypatch)
-    assert story(source_of(small(DRIFTING, feedback__scheme="smart-innovation", link__ul_loss=0.1))) == told
+    assert story(source_of(small(DRIFTING, feedback__scheme="smart", link__ul_loss=0.1))) == told
+
+
+def test_a_choice_of_model_that_no_budget_would_change_is_shared_between_budgets(monkeypatch):
+    monkeypatch.setattr(sounder, "_MEMORY", Memory(1 << 20))
+    base = small(ms=[{"cdl": "D"}], cell__tones=256, feedback__scheme="smart-innovation")
+    record = source_of(base).record()
+    deafen(monkeypatch)
+    assert source_of(pathalign.load_scenario(base, {"feedback.budget_bits": 8})).record() == record
 
 
 def test_the_memory_forgets_what_was_used_least_lately():
