@@ -11,7 +11,7 @@ from shared.arrays import Array
 from shared.learning.angles import directions_of, sounded_modes, widened
 from shared.learning.branches import in_branches
 from shared.learning.fading import Fading, correlation, doppler
-from shared.learning.line import AUDIBLE, KEPT_SHARE, MOST_BEAMS
+from shared.learning.line import AUDIBLE, KEPT_SHARE, MOST_BEAMS, SURPRISE
 from shared.learning.pursuit import pursue
 from shared.learning.soundings import Soundings
 from shared.statistics.compact import Branches, CompactStatistics, Tap, doppler_codes, level_code, level_of
@@ -22,8 +22,8 @@ MOST_SHARED_BEAMS = 112
 _LONE_WIDENING = 0.25
 #: Doppler is measured over a lag in which the correlation falls by this much.
 _TELLING_CHANGE = 0.04
-#: A mode's power is missed as far as it is over this many times what the statistics expect.
-_SURPRISE = 4.0
+#: Takes the place of SURPRISE where several branches average the fading out.
+_SHARED_SURPRISE = 4.0
 #: A refresh leaves old taps as they are, as long as together they miss only this much more of the power.
 _KEPT_TAPS_SHARE = 0.005
 
@@ -134,11 +134,12 @@ def keeping_old_taps(old: CompactStatistics, new: CompactStatistics, soundings: 
 def _expected(statistics: CompactStatistics, soundings: Soundings) -> dict[int, float]:
     """For each delay, the share of all sounded power that lies in its modes and is no surprise there."""
     branches, shares = statistics.branches, {}
+    surprise = SURPRISE if branches.count == 1 else _SHARED_SURPRISE
     looks = in_branches(soundings, branches, np.array([part.delay for part in statistics.parts]))
     for part, look in zip(statistics.parts, looks, strict=True):
         modes = sounded_modes(np.array(part.cells), branches.ports, soundings.panel, soundings.carrier_ratio)
         seen = soundings.power(look.reshape(-1, len(modes)) @ modes.conj())
         expected = 4 * soundings.antennas * level_of(np.add.outer(part.gains, part.powers)).mean(axis=0)
-        held = branches.ports.polarisations * np.minimum(seen, _SURPRISE * expected).sum()
+        held = branches.ports.polarisations * np.minimum(seen, surprise * expected).sum()
         shares[part.delay] = float(held / soundings.total_power)
     return shares

@@ -20,8 +20,9 @@ KEPT_SHARE = 0.995
 AUDIBLE = 3.0
 MOST_BEAMS = 320
 MOST_CELLS = 2048
-#: A ray's side lobes keep faint beams all round, so a path that has moved shows only as this many times their power.
-_SURPRISE = 10.0
+#: A beam's power is missed as far as it is over this many times what was learnt. Fading alone seldom does that, and a
+#: path that has moved into a ray's side lobes shows in no other way.
+SURPRISE = 10.0
 #: Averaging over angle: across half-beam cells in the plain model, and across beams in the smooth one.
 _CELL_KERNEL = np.hanning(9)
 _BEAM_KERNEL = np.array([0.25, 1, 0.25])
@@ -118,7 +119,7 @@ def missed_share(learnt: LearntStatistics, soundings: Soundings) -> float:
     for row, spectrum in zip(room, learnt.spectra, strict=True):
         if learnt.rho is None:
             near = np.add.outer(2 * spectrum.cells, np.arange(-1, 4)) % len(row)
-            np.maximum.at(row, near, _SURPRISE * power_of(spectrum.powers, learnt.antennas)[:, None])
+            np.maximum.at(row, near, SURPRISE * power_of(spectrum.powers, learnt.antennas)[:, None])
         else:
             row[spectrum.cells] = np.inf
     held = np.sum(np.minimum(spectra, room) * (room > 0), axis=1)
