@@ -11,6 +11,8 @@ MsState = Literal["not connected", "waiting", "setting up", "tracking", "stalled
 
 
 class MsStatus(BaseModel):
+    """One MS. Its rates and bits leave out the broadcast, which is the cell's."""
+
     id: int
     scheme: str
     state: MsState
@@ -35,6 +37,8 @@ class SharedUplinkStatus(BaseModel):
 
 
 class Status(BaseModel):
+    """The cell, as far as its slots have closed."""
+
     state: Literal["waiting", "running", "done"]
     slot: int
     slots: int

@@ -37,7 +37,9 @@ class HostedLab:
 
     def _report(self) -> Path | None:
         """A folder is complete once it has its summary."""
-        return self._folder / "report.html" if self._folder and (self._folder / SUMMARY).exists() else None
+        if self._folder is None or not (self._folder / SUMMARY).exists():
+            return None
+        return page if (page := self._folder / "report.html").exists() else None
 
     def report_page(self) -> bytes | None:
         return None if (path := self._report()) is None else path.read_bytes()
