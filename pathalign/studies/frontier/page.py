@@ -125,7 +125,7 @@ def _cells(point: Point) -> dict[str, str]:
 
 def _payoff(point: Point, name: str) -> str:
     seconds, kind = point[f"{name}_s"], point[f"{name}_is"]
-    return (kind or MISSING) if seconds is None else payoff_text(seconds, kind)
+    return MISSING if kind is None else payoff_text(seconds, kind)
 
 
 def write_frontier_page(folder: Path, cases: Sequence[Case], report: dict[str, Any], setup_slots: int | None) -> None:

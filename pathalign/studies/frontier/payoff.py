@@ -43,6 +43,8 @@ def payoff(point: Point, rivals: Sequence[Point], once: str, running: str) -> tu
     return extra / saving, "at most" if beyond else "about"
 
 
-def payoff_text(seconds: float, kind: str) -> str:
-    """To two significant digits, marked if it is a bound."""
+def payoff_text(seconds: float | None, kind: str) -> str:
+    """To two significant digits, marked if it is a bound. With no time, it is the reason."""
+    if seconds is None:
+        return kind
     return f"{'≤ ' if kind == 'at most' else ''}{float(f'{seconds:.2g}'):g}"

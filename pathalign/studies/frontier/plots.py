@@ -125,7 +125,7 @@ def _draw(axes: Axes, panel: _Panel, looks: dict[str, Curve], target_db: float |
 
 def _mark_payoffs(axes: Axes, points: list[Point], cost: str) -> None:
     """Along the one curve that leads most often in the long run, as far as there is room."""
-    timed = [each for each in points if each["paid_off_s"] is not None]
+    timed = [each for each in points if each["paid_off_is"] is not None]
     leaders = Counter(each["curve"] for each in envelope(timed, "running_bits_per_slot", "sgcs_subband"))
     for curve, _ in leaders.most_common(1):
         last = 0.0
@@ -133,8 +133,9 @@ def _mark_payoffs(axes: Axes, points: list[Point], cost: str) -> None:
             if each[cost] > _LABEL_SPACING * last:
                 last, text = each[cost], payoff_text(each["paid_off_s"], each["paid_off_is"])
                 place = (each[cost], each["sgcs_subband"])
-                axes.annotate(f"{text} s", place, (-4, 5), textcoords="offset points", ha="right", fontsize=8)
-        axes.plot([], [], " ", label="a time: the set-up's bits have then paid off against NR")
+                unit = "" if each["paid_off_s"] is None else " s"
+                axes.annotate(text + unit, place, (-4, 5), textcoords="offset points", ha="right", fontsize=8)
+        axes.plot([], [], " ", label="beside points: when the set-up's bits have paid off against NR")
 
 
 def _finish_scales(axes: Axes, panel: _Panel) -> None:

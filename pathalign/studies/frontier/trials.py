@@ -14,8 +14,8 @@ from pathalign.studies.workers import Plan
 
 #: A trial covers at least this many pairs of an MS and a run, unless it plays traces, which have no other runs.
 _LINKS = 8
-#: The slots that a trial leaves to filters and predictors, those that it scores, and those of a ranking.
-_WARMUP, _SCORED, _RANKED = 20, 20, 4
+#: The slots that a trial leaves to filters and predictors, the least that it scores, and those of a ranking.
+_WARMUP, _SCORED, _RANKED = 20, 12, 3
 #: The least `train_slots`, and the fewest unscored steps of a trace after them that make a trial.
 _LEAST_TRAINING, _LEAST_STEPS = 16, 8
 #: A last report that is charged in full but serves only part of its period may add this much to a run's bits.
@@ -50,7 +50,7 @@ class Trials:
         self._most_slots = base.slots
         if traced:
             steps = min(first_step(base, ms) for ms in traced) + base.warmup_slots
-            training = max(_LEAST_TRAINING, steps - _WARMUP - _SCORED)
+            training = max(_LEAST_TRAINING, steps - 2 * _WARMUP)
             if steps - training >= _LEAST_STEPS:
                 self._most_slots, keys["cell.train_slots"] = steps - training, training
                 cell = without_ms_keys(cell, "train_slots")
@@ -85,7 +85,7 @@ class Trials:
     def _scenario(self, configuration: Configuration, warmup: int) -> Scenario:
         """Whole periods are scored, so that every age of a report counts alike."""
         period, warmup = configuration.overrides[PERIOD], max(warmup, self._delay)
-        slots = min(warmup + max(_SCORED, period), self._most_slots)
+        slots = min(warmup + period * math.ceil(_SCORED / period), self._most_slots)
         room = min(max(slots - warmup, slots // 2), slots - self._delay)
         keys = {"slots": slots, "warmup": slots - min(period * max(1, room // period), slots)}
         return load_scenario(self._cell, {**configuration.overrides, **self._keys, **keys})
