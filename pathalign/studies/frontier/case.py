@@ -69,6 +69,14 @@ class Case:
             if best is not None
         ]
 
+    def pilots_plan(self, point: Point) -> Plan[None]:
+        """Give a point its `pilot_share`: the share of a slot's DL that the pilots of one measurement take."""
+        try:
+            (fresh,) = yield from self.trials.rank([self._configurations[point["settings"]]])
+            point["pilot_share"] = fresh.dl_share
+        except InputError:
+            point["pilot_share"] = None  # It cannot report in every slot.
+
     def _period_plans(self, rungs: list[Configuration], aim: Aim) -> Iterator[Plan[None]]:
         if served := self._served([next(at_periods(self.base, self.trials, each), each) for each in rungs]):
             yield self._measure(served[0].curve, best_periods(self.base, self.trials, served, aim))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pathalign.pages.page import Block, Heading, Notes, write_page
-from pathalign.pages.tables import MISSING, Table, count, counted, figure
+from pathalign.pages.tables import MISSING, Table, counted, figure
 from pathalign.studies.frontier.case import Case
 from pathalign.studies.frontier.looks import WHOSE
 from pathalign.studies.frontier.payoff import payoff_text
@@ -28,7 +28,7 @@ _NOTES = (
     "The floor is the rate-distortion bound for an encoder that sees the true channel and spends every bit on the "
     "uplink. It is drawn only where all channels are Gauss-Markov.",
 )
-_NOT_IN_BRIEF = ("Predicted", "ZF SE", "UL", "DL", "DL pilots", "UL share (%)", "With pilots (s)", "Settings")
+_NOT_IN_BRIEF = ("Predicted", "ZF SE", "UL", "DL", "DL pilots", "UL share (%)", "With pilots (s)")
 
 
 def by_case(points: Sequence[Point]) -> dict[str, list[Point]]:
@@ -101,6 +101,15 @@ def frontier_tables(points: Sequence[Point], brief: bool = False) -> list[Table]
     return tables
 
 
+def _settings_table(points: Sequence[Point]) -> Table:
+    cases = ["Case"] if points[0]["case"] else []
+    rows = [
+        [*(each["case"] for _ in cases), each["curve"], figure(each["bits_per_slot"], 1), settings(each)]
+        for each in points
+    ]
+    return Table("The settings of each", [*cases, "Scheme", "Bits/slot", "Settings"], rows)
+
+
 def _cells(point: Point) -> dict[str, str]:
     return {
         "Scheme": point["curve"],
@@ -110,7 +119,7 @@ def _cells(point: Point) -> dict[str, str]:
         "DL": figure(point["dl_bits_per_slot"], 1),
         "Set-up": figure(point["setup_bits"], 0),
         "UL sounding": figure(point["ul_pilots_per_slot"], 0),
-        "DL pilots": count(point["dl_pilots_per_slot"]),
+        "DL pilots": figure(point["dl_pilots_per_slot"], 0),
         "UL share (%)": figure(100 * point["ul_share"], 1),
         "NMSE (dB)": measured(point, "nmse_db", 2),
         "Predicted": figure(point["predicted_nmse_db"]),
@@ -119,7 +128,6 @@ def _cells(point: Point) -> dict[str, str]:
         "Net SE": measured(point, "net_se_zf_subband", 1),
         "Paid off (s)": _payoff(point, "paid_off"),
         "With pilots (s)": _payoff(point, "paid_off_with_pilots"),
-        "Settings": settings(point),
     }
 
 
@@ -144,6 +152,7 @@ def write_frontier_page(folder: Path, cases: Sequence[Case], report: dict[str, A
         *_NOTES,
         Heading("Figures"),
         *frontier_tables(report["points"]),
+        _settings_table(report["points"]),
         *run_warnings(report["points"]),
     ]
     write_page(folder / "report.html", "The overhead frontier", blocks)

@@ -1,8 +1,7 @@
 """When a scheme's set-up has paid off against NR at the same accuracy."""
 
 from collections.abc import Sequence
-
-import numpy as np
+from itertools import combinations_with_replacement
 
 from pathalign.studies.frontier.points import Point, envelope
 
@@ -25,22 +24,27 @@ def add_payoffs(points: Sequence[Point], slot_s: float) -> None:
 def payoff(point: Point, rivals: Sequence[Point], once: str, running: str) -> tuple[float | None, str]:
     """The slots t at which once + t running is the same for the point and for NR at the point's subband SGCS.
 
-    NR's cost is interpolated between its best points, on a log scale, which is kinder to it than taking turns.
+    NR's cost is interpolated on a log scale, between whichever two of its points make it least.
     A point that is more accurate than all of NR's is held against the most accurate, so its time is "at most".
     There is no time if it also costs more in every slot ("beyond NR"), if NR is as accurate for less ("never"), or
     if no point of NR's is so coarse that the two could be compared ("below NR").
     """
     best = envelope(rivals, running, "sgcs_subband")
-    accuracies, onces, runnings = np.array([(each["sgcs_subband"], each[once], each[running]) for each in best]).T
-    accuracy = point["sgcs_subband"]
-    beyond = accuracy > accuracies[-1]
-    saving = float(np.exp(np.interp(accuracy, accuracies, np.log(runnings)))) - point[running]
+    least, most = best[0]["sgcs_subband"], best[-1]["sgcs_subband"]
+    accuracy = min(max(point["sgcs_subband"], least), most)
+
+    def between(low: Point, high: Point) -> tuple[float, float]:
+        share = (accuracy - low["sgcs_subband"]) / (high["sgcs_subband"] - low["sgcs_subband"] or 1)
+        return low[running] ** (1 - share) * high[running] ** share, low[once] + share * (high[once] - low[once])
+
+    pairs = combinations_with_replacement(best, 2)
+    nr_running, nr_once = min(between(a, b) for a, b in pairs if a["sgcs_subband"] <= accuracy <= b["sgcs_subband"])
+    beyond, saving = point["sgcs_subband"] > most, nr_running - point[running]
     if saving <= 0:
         return None, "beyond NR" if beyond else "never"
-    if accuracy < accuracies[0]:
+    if point["sgcs_subband"] < least:
         return None, "below NR"
-    extra = max(0.0, point[once] - float(np.interp(accuracy, accuracies, onces)))
-    return extra / saving, "at most" if beyond else "about"
+    return max(0.0, point[once] - nr_once) / saving, "at most" if beyond else "about"
 
 
 def payoff_text(seconds: float | None, kind: str) -> str:

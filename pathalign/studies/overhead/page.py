@@ -17,7 +17,8 @@ from pathalign.studies.frontier.points import Point
 from pathalign.studies.notes import warning_notes
 
 _COLUMNS = {
-    "dl_share": "DL spent on pilots and signalling (%)",
+    "pilot_share": "Pilots of one measurement (% of a slot)",
+    "dl_share": "DL spent at the best period (%)",
     "ul_share": "UL spent on reports and sounding (%)",
     "net_se_zf_subband": "Net ZF sum SE (bit/s/Hz)",
 }
@@ -29,15 +30,18 @@ def overhead_table(points: Sequence[Point]) -> Table:
             str(each["antennas"]),
             str(each["mobiles"]),
             each["curve"],
-            *(figure(100 * each[share], 1) for share in ("dl_share", "ul_share")),
+            *(figure(each[share] and 100 * each[share], 1) for share in ("pilot_share", "dl_share", "ul_share")),
             measured(each, "sgcs_subband", 3),
             measured(each, "net_se_zf_subband", 1),
             settings(each),
         ]
         for each in points
     }
-    header = ["Antennas", "MSs", "Scheme", "DL share (%)", "UL share (%)", "SGCS", "Net SE", "Settings"]
-    note = "SGCS and net SE are for subband precoders. Net SE is the cell's with ZF, in bit/s/Hz. ± is a 95 % interval."
+    header = ["Antennas", "MSs", "Scheme", "Pilots (%)", "DL (%)", "UL (%)", "SGCS", "Net SE", "Settings"]
+    note = (
+        "Pilots are those of one measurement, as a share of one slot. DL and UL are the shares spent over the run. "
+        "SGCS and net SE are for subband precoders. Net SE is the cell's with ZF, in bit/s/Hz. ± is a 95 % interval."
+    )
     return Table("Each scheme at its best net SE", header, list(rows.values()), note)
 
 
@@ -50,7 +54,7 @@ def write_overhead_page(
         (by_count, "mobiles", f"MSs, with {base.cell.antennas} antennas"),
     )
     caption = "Overhead and net SE against the number of antennas (above) and of MSs (below)."
-    with gallery.figure("overhead", caption, 11, 7.4) as picture:
+    with gallery.figure("overhead", caption, 13, 7.2) as picture:
         for panels, (cases, across, label) in zip(picture.subplots(2, len(_COLUMNS)), rows, strict=True):
             points = sorted((each for case in cases for each in case.points), key=lambda each: each[across])
             for axes, (column, name) in zip(panels, _COLUMNS.items(), strict=True):
@@ -59,7 +63,8 @@ def write_overhead_page(
         legend_below(picture, 3)
     blocks: list[Block] = [
         "Path aligning sends one pilot symbol however many antennas there are, where NR's CSI-RS takes an element for "
-        "each port in each resource block. In return, path aligning needs every MS to sound the uplink.",
+        "each port in each resource block. NR can make up for that by measuring less often. And path aligning needs "
+        "every MS to sound the uplink.",
         warning_notes(report["warnings"], refusal_lines(report)),
         *gallery.plots.values(),
         "In each cell, every scheme has the report period, and NR also the codebook, that gave its best net SE on "
@@ -76,7 +81,7 @@ def write_overhead_page(
 def _draw(axes: Axes, points: Sequence[Point], looks: dict[str, Curve], across: str, column: str) -> None:
     scale = 100 if column.endswith("share") else 1
     for curve, look in looks.items():
-        if own := [each for each in points if each["curve"] == curve]:
+        if own := [each for each in points if each["curve"] == curve and each[column] is not None]:
             xs, ys = [each[across] for each in own], [scale * each[column] for each in own]
             axes.errorbar(xs, ys, [each.get(f"{column}_ci95") or 0 for each in own], label=look.label, **look.style)
     perfect = {each[across]: each["se_zf_subband_perfect"] for each in points}

@@ -59,6 +59,7 @@ def overhead(
     folder = Path(out)
     with open_study(folder, {"study": "overhead", "schemes": names}, samples, jobs, scheduler, progress) as workers:
         workers.follow("Points", plans)
+        workers.follow("Pilots", [case.pilots_plan(each) for case in cases for each in case.points])
     for case in cases:
         size = {"antennas": case.base.cell.antennas, "mobiles": len(case.base.mobiles)}
         case.points = sorted(

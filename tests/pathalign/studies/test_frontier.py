@@ -93,7 +93,7 @@ def test_refusals_and_a_target_out_of_reach_are_said(tmp_path, figures):
     ],
 )
 def test_a_set_up_pays_off_against_the_best_of_nr(sgcs, running, expected):
-    rivals = [{"sgcs_subband": s, "once": 100, "running": r} for s, r in ((0.6, 20), (0.55, 50), (0.8, 80))]
+    rivals = [{"sgcs_subband": s, "once": 100, "running": r} for s, r in ((0.6, 20), (0.55, 50), (0.65, 70), (0.8, 80))]
     point = {"sgcs_subband": sgcs, "once": 1000, "running": running}
     assert payoff(point, rivals, "once", "running") == pytest.approx(expected)
 
