@@ -36,6 +36,8 @@ class Case:
         self.alerts: list[str] = []
         #: One scenario for each curve, for the study's identity.
         self.samples: list[Scenario] = []
+        #: For each sample, the keys that the study chooses there, whatever the user set.
+        self.chosen_keys: list[set[str]] = []
         self._configurations: dict[str, Configuration] = {}
 
     def frontier_plans(self, schemes: Sequence[str], budgets: Sequence[int]) -> Iterator[Plan[None]]:
@@ -100,6 +102,7 @@ class Case:
         self.refusals |= {(each.curve, why) for each, why in zip(configurations, reasons, strict=True) if why}
         served = [each for each, why in zip(configurations, reasons, strict=True) if not why]
         self.samples += [each.scenario(self.base) for each in served[:1]]
+        self.chosen_keys += [{*each.overrides, *([PERIOD] if each.report_bits else [])} for each in served[:1]]
         return served
 
     def _measure(self, curve: str, choice: Plan[list[Configuration]]) -> Plan[None]:

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pathalign.registry.lookup import find_scheme, scheme_names
+from pathalign.scenario.idle import why_idle
 from pathalign.scenario.loading import Source
+from pathalign.scenario.overrides import key_parts, leaf_keys
 from pathalign.store.files import Destination, write_csv, write_text
 from pathalign.studies.frontier.case import Case
 from pathalign.studies.frontier.page import write_frontier_page
@@ -52,7 +54,9 @@ def frontier(
     samples = [each for case in cases for each in case.samples]
     if not plans:
         raise nothing_fits(cases)
-    warnings = announce_warnings(samples, overrides, vary)
+    warnings = announce_warnings(
+        samples, overrides, vary, overruled(cases, [*leaf_keys(overrides or {}), *(vary or ())])
+    )
     folder, flags = Path(out), {"study": "frontier", "schemes": names, "budgets": steps}
     with open_study(folder, flags, samples, jobs, scheduler, progress) as workers:
         workers.follow("Curves", plans)
@@ -86,6 +90,17 @@ def checked_budgets(budgets: Sequence[int]) -> list[int]:
             f"budgets are {list(budgets)}; allowed: one or more whole numbers, each from 1 to {_MOST_BUDGET}"
         )
     return sorted(set(budgets))
+
+
+def overruled(cases: Sequence[Case], keys: Sequence[str]) -> list[str]:
+    """A warning for each of the user's keys that the study sets itself wherever it would matter."""
+    curves = [pair for case in cases for pair in zip(case.samples, case.chosen_keys, strict=True)]
+    return [
+        f"{key} has no effect: the study chooses it for each scheme that reads it"
+        for key in (".".join(key_parts(each)) for each in keys)
+        if any(key in chosen for _, chosen in curves)
+        and all(key in chosen or why_idle(sample, key) for sample, chosen in curves)
+    ]
 
 
 def nothing_fits(cases: Sequence[Case]) -> InputError:

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from pathalign.scenario.loading import Source, load_scenario
+from pathalign.scenario.overrides import leaf_keys
 from pathalign.store.files import Destination
 from pathalign.studies.frontier.case import Case
-from pathalign.studies.frontier.study import findings, named_schemes, nothing_fits, write_findings
+from pathalign.studies.frontier.ladders import BUDGET
+from pathalign.studies.frontier.study import findings, named_schemes, nothing_fits, overruled, write_findings
 from pathalign.studies.grid import grid, study_scenario
 from pathalign.studies.notes import announce_warnings
 from pathalign.studies.overhead.page import write_overhead_page
@@ -50,7 +52,7 @@ def overhead(
     if not plans:
         raise nothing_fits(cases)
     samples = [each for case in cases for each in case.samples]
-    doubts = []
+    doubts = overruled(cases, [key for key in leaf_keys(overrides or {}) if key != BUDGET])
     if base.cell.statistics == "known":
         doubts.append('cell.statistics is "known", so the sounding that path aligning needs is not counted')
     if "cell.deltas" in (overrides or {}):

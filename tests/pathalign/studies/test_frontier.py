@@ -69,6 +69,14 @@ def test_on_learnt_statistics_only_the_plain_model_is_the_papers(tmp_path, figur
         assert point["once_elements"] == pytest.approx(point["once_bits"] + 32 / 2 * 32, rel=0.05)
 
 
+def test_a_key_that_the_frontier_chooses_itself_is_warned_of(tmp_path, figures, capsys):
+    keys, options = {"feedback.budget_bits": 99, "feedback.period_slots": 3}, {"runs": 1, "jobs": 1, "budgets": [8]}
+    report = pathalign.frontier(small(slots=4), keys, out=tmp_path, schemes=["ideal", "smart-innovation"], **options)
+    # The period still holds for `ideal`, which has no ladder.
+    (warning,) = report["warnings"]
+    assert warning.startswith("feedback.budget_bits has no effect") and warning in capsys.readouterr().err
+
+
 def test_refusals_and_a_target_out_of_reach_are_said(tmp_path, figures):
     flags = shlex.split("--schemes ideal,nr-etype2 --target-nmse-db -60 --runs 2 --jobs 1 --out")
     done = CliRunner().invoke(app, ["frontier", str(saved(tmp_path, small(slots=6))), *flags, str(tmp_path / "out")])
