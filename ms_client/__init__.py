@@ -1,1 +1,1 @@
-"""The mobile station: a plain core in a thin httpx shell."""
+"""The mobile station: a plain core in a thin shell of HTTP or the stream."""

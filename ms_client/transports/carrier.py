@@ -1,10 +1,6 @@
-"""What HTTP and the stream have in common: the BS's address, a socket to it, and the interface that both offer."""
+"""What HTTP and the stream have in common: the BS's address, and the interface that both offer."""
 
-import socket
-import ssl
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from typing import Protocol
 from urllib.parse import quote, urlsplit
 
@@ -16,7 +12,6 @@ from shared.wire.messages import Problem
 
 #: What a proxy answers while the BS behind it is down.
 _GATEWAY_ERRORS = (502, 503, 504)
-_READ_BYTES = 1 << 16
 
 
 class Carrier(Protocol):
@@ -72,41 +67,3 @@ class Address:
             return Problem.model_validate_json(body)
         except ValidationError:
             raise self.stranger(str(status)) from None
-
-
-_tls = cache(ssl.create_default_context)
-
-
-class Socket:
-    """A connection on which reading never waits, so that one thread can serve many."""
-
-    def __init__(self, address: Address, timeout_s: float) -> None:
-        self._socket = socket.create_connection((address.host, address.port), timeout_s)
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if address.secure:
-            self._socket = _tls().wrap_socket(self._socket, server_hostname=address.host)
-        self._socket.setblocking(False)
-
-    def fileno(self) -> int:
-        return self._socket.fileno()
-
-    def write(self, data: bytes, timeout_s: float) -> None:
-        with suppress(BlockingIOError, ssl.SSLWantWriteError):
-            data = data[self._socket.send(data) :]
-        if data:
-            self._socket.settimeout(timeout_s)
-            self._socket.sendall(data)
-            self._socket.setblocking(False)
-
-    def read(self) -> bytes:
-        """What has arrived, which may be nothing."""
-        try:
-            data = self._socket.recv(_READ_BYTES)
-        except (BlockingIOError, ssl.SSLWantReadError):
-            return b""
-        if not data:
-            raise ConnectionResetError("the connection was closed")
-        return data
-
-    def close(self) -> None:
-        self._socket.close()

@@ -1,86 +1,72 @@
-"""The carrier that makes an HTTP request of each call, on one kept-alive connection for each MS.
-
-It writes its requests itself and reads the responses with httptools. A general client takes several times longer
-over a request than a dumb MS takes over its slot.
-"""
+"""The carrier that makes an HTTP request of each call, on one kept-alive connection for each MS."""
 
 import json
-import selectors
+import ssl
+import threading
+from contextlib import suppress
+from functools import cache
+from queue import Empty, SimpleQueue
 
-import httptools
+import httpx
 from pydantic import ValidationError
 
-from ms_client.transports.carrier import Address, Socket
+from ms_client.transports.carrier import Address
 from shared.wire.calls import REVISION, REVISION_HEADER, Call, Reply
 from shared.wire.messages import API, JoinReply, JoinRequest, ReceivedPilots, Turn
 
 
-class _Connection(Socket):
-    """It has one call under way at most. The `on_` methods are the parser's."""
-
-    def __init__(self, address: Address, timeout_s: float) -> None:
-        super().__init__(address, timeout_s)
-        self.parser = httptools.HttpResponseParser(self)
-        self.call: Call | None = None
-        self.body, self.complete, self.reusable = bytearray(), False, True
-
-    def on_body(self, body: bytes) -> None:
-        self.body += body
-
-    def on_message_complete(self) -> None:
-        self.complete, self.reusable = True, self.parser.should_keep_alive()
+@cache
+def _tls(secure: bool) -> ssl.SSLContext:
+    """Loading the trusted certificates takes tens of milliseconds, so plain HTTP goes without them."""
+    return ssl.create_default_context() if secure else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
-class HttpCarrier:
-    def __init__(self, address: Address) -> None:
-        self._address = address
-        self._headers = f"host: {address.authority}\r\n{REVISION_HEADER}: {REVISION}\r\n"
-        self._connections: dict[int, _Connection] = {}
-        self._selector = selectors.DefaultSelector()
+class _Connection:
+    """One MS's. The BS holds a request until its slot closes, so each connection waits on a thread of its own."""
 
-    def send(self, calls: list[Call], timeout_s: float) -> None:
-        for call in calls:
-            if call.tag not in self._connections:
-                self._connections[call.tag] = _Connection(self._address, timeout_s)
-                self._selector.register(self._connections[call.tag], selectors.EVENT_READ, call.tag)
-            connection = self._connections[call.tag]
-            connection.call = call
-            connection.write(self._request(call), timeout_s)
+    def __init__(self, address: Address, outcomes: "SimpleQueue[Reply | Exception]") -> None:
+        self._address, self._outcomes = address, outcomes
+        # A bare transport has no cookies, redirects or proxies, and takes half a client's time over a request.
+        self._transport = httpx.HTTPTransport(verify=_tls(address.secure))
+        self._root = f"{'https' if address.secure else 'http'}://{address.authority}{address.prefix}{API}"
+        self._url = cache(httpx.URL)
+        #: None ends the thread.
+        self.calls: SimpleQueue[tuple[Call, float] | None] = SimpleQueue()
+        threading.Thread(target=self._serve, daemon=True).start()
 
-    def _request(self, call: Call) -> bytes:
-        headers, body = f"authorization: Bearer {call.key}\r\n", ""
+    def _serve(self) -> None:
+        with self._transport:
+            while (work := self.calls.get()) is not None:
+                try:
+                    response = self._transport.handle_request(self._request(*work))
+                    self._outcomes.put(self._reply(work[0], response.status_code, response.read()))
+                except httpx.TimeoutException:
+                    self._outcomes.put(TimeoutError("timed out"))
+                except httpx.TransportError as error:
+                    garbled = isinstance(error, httpx.RemoteProtocolError) and "illegal" in str(error)
+                    broken = ConnectionError(str(error) or type(error).__name__)
+                    self._outcomes.put(self._address.stranger("something other than HTTP") if garbled else broken)
+                except Exception as error:
+                    self._outcomes.put(error)
+
+    def _request(self, call: Call, timeout_s: float) -> httpx.Request:
+        headers, body = {REVISION_HEADER: str(REVISION), "content-type": "application/json"}, None
         if call.route == "join":
             path, body = "/join", JoinRequest(key=call.key, id=call.id).model_dump_json(exclude_none=True)
-            headers = f"x-join-token: {call.token}\r\n" if call.token else ""
-        elif call.route in ("turn", "reports"):
-            path = f"/ms/{call.id}/{call.route}"
-            body = "" if call.report is None else call.report.model_dump_json(exclude_none=True)
+            headers |= {"x-join-token": call.token} if call.token else {}
         else:
-            path = f"/air/ms/{call.id}/{call.route}" + ("" if call.slot is None else f"?slot={call.slot}")
-        if body:
-            headers += f"content-type: application/json\r\ncontent-length: {len(body)}\r\n"
-        line = f"{'POST' if body else 'GET'} {self._address.prefix}{API}{path} HTTP/1.1\r\n"
-        return f"{line}{self._headers}{headers}\r\n{body}".encode()
-
-    def receive(self, timeout_s: float) -> list[Reply]:
-        replies = []
-        for ready, _ in self._selector.select(timeout_s):
-            connection = self._connections[ready.data]
-            call = connection.call
-            if call is None:
-                # A proxy has closed an idle connection.
-                self._drop(ready.data)
-                continue
-            try:
-                connection.parser.feed_data(connection.read())
-            except (httptools.HttpParserError, httptools.HttpParserUpgrade):
-                raise self._address.stranger("something other than HTTP") from None
-            if connection.complete:
-                replies.append(self._reply(call, connection.parser.get_status_code(), bytes(connection.body)))
-                connection.call, connection.body, connection.complete = None, bytearray(), False
-                if not connection.reusable:
-                    self._drop(call.tag)
-        return replies
+            path = f"{'/ms' if call.route in ('turn', 'reports') else '/air/ms'}/{call.id}/{call.route}"
+            body = None if call.report is None else call.report.model_dump_json(exclude_none=True)
+            headers["authorization"] = f"Bearer {call.key}"
+        # The reply has no timeout here, since the client knows how long the BS may hold it.
+        return httpx.Request(
+            "GET" if body is None else "POST",
+            self._url(self._root + path),
+            params=None if call.slot is None else {"slot": call.slot},
+            headers=headers,
+            content=body,
+            extensions={"timeout": {"connect": timeout_s, "write": timeout_s}},
+        )
 
     def _reply(self, call: Call, status: int, body: bytes) -> Reply:
         if status != 200:
@@ -96,11 +82,28 @@ class HttpCarrier:
         except (ValidationError, json.JSONDecodeError):
             raise self._address.stranger(f"{status}, but not with the JSON of the protocol") from None
 
-    def _drop(self, tag: int) -> None:
-        connection = self._connections.pop(tag)
-        self._selector.unregister(connection)
-        connection.close()
+
+class HttpCarrier:
+    def __init__(self, address: Address) -> None:
+        self._address = address
+        self._connections: dict[int, _Connection] = {}
+        self._outcomes: SimpleQueue[Reply | Exception] = SimpleQueue()
+
+    def send(self, calls: list[Call], timeout_s: float) -> None:
+        for call in calls:
+            if call.tag not in self._connections:
+                self._connections[call.tag] = _Connection(self._address, self._outcomes)
+            self._connections[call.tag].calls.put((call, timeout_s))
+
+    def receive(self, timeout_s: float) -> list[Reply]:
+        with suppress(Empty):
+            if isinstance(outcome := self._outcomes.get(timeout=timeout_s), Exception):
+                raise outcome
+            return [outcome]
+        return []
 
     def close(self) -> None:
-        for tag in list(self._connections):
-            self._drop(tag)
+        """A request still under way ends by itself, and its outcome goes nowhere."""
+        for connection in self._connections.values():
+            connection.calls.put(None)
+        self._connections, self._outcomes = {}, SimpleQueue()

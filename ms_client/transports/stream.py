@@ -8,7 +8,8 @@ from websockets.client import ClientProtocol
 from websockets.protocol import State
 from websockets.uri import WebSocketURI
 
-from ms_client.transports.carrier import Address, Socket
+from ms_client.transports.carrier import Address
+from ms_client.transports.socket import Socket
 from shared.errors import RunError
 from shared.wire.calls import STREAM, Call, Lines, Reply
 
