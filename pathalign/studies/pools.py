@@ -87,6 +87,12 @@ class DaskPool(_Remote):
             import distributed
         except ImportError:
             raise InputError('--scheduler needs Dask: run pip install ".[dask]" in the clone') from None
+        try:
+            distributed.comm.normalize_address(address)
+            distributed.comm.get_address_host(address)
+        except ValueError:
+            # A client that fails on its address holds up the end of the process.
+            raise InputError(f"scheduler is {address!r}; allowed: an address such as tcp://HOST:8786") from None
         super().__init__()
         self._address, self._progress, self._pending = address, progress, set[Any]()
         self._alone_since: float | None = None

@@ -13,7 +13,7 @@ from pathalign.registry.lookup import BUILT_IN
 from pathalign.registry.users.table import REGISTERED, load_plugins
 from pathalign.studies import pools
 from pathalign.studies.frontier.looks import curve_looks
-from tests.helpers import WIDE, free_port, small, until
+from tests.helpers import ROOT, WIDE, free_port, small, until
 
 VARY = {"seed": [1, 2]}
 PLUGIN = """
@@ -129,6 +129,12 @@ def test_a_format_1_study_is_played_again_in_its_folder(tmp_path, figures):
     assert sweep(tmp_path, "dumb-dft", jobs=1) == rows
 
 
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1", "127.0.0.1:x", "foo://127.0.0.1:1"])
+def test_an_address_that_is_none_is_refused_at_once(tmp_path, address):
+    with pytest.raises(pathalign.InputError, match="allowed: an address such as"):
+        sweep(tmp_path, "ideal", scheduler=address)
+
+
 def test_dask_needs_pathalign_on_its_workers_alone_and_never_hangs(spawn, tmp_path, figures, monkeypatch, capsys):
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
@@ -144,6 +150,13 @@ def test_dask_needs_pathalign_on_its_workers_alone_and_never_hangs(spawn, tmp_pa
     assert sweep(tmp_path / "dask", scheduler=address) == sweep(tmp_path / "here", jobs=1)
     plug_in(tmp_path)
     assert sweep(tmp_path / "dask-file", scheduler=address) == sweep(tmp_path / "here-file", jobs=1)
+    load_plugins([ROOT / "examples" / "oldest_first.py"])
+    shared = {"uplink.budget_bits": 30, "uplink.policy": "oldest-first", "slots": 6, "runs": 1}
+    there, here = (
+        pathalign.sweep(small(), shared, vary=VARY, out=tmp_path / name, **where)
+        for name, where in (("dask-policy", {"scheduler": address}), ("here-policy", {"jobs": 1}))
+    )
+    assert there == here
 
     def lose_the_worker():
         until(lambda: list(tmp_path.glob("lost/points/*.json")))
