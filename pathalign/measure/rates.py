@@ -13,6 +13,8 @@ from shared.arrays import Array
 RATE_NAMES = ("mf", "zf", "mf_perfect", "zf_perfect")
 #: Loads the Gram matrix of unit-norm estimates, so that ZF becomes the pseudo-inverse where it is singular.
 _LOADING = 1e-10
+#: With more MSs than this, one matrix at a time through BLAS is quicker than all of them stacked.
+_CROWD = 32
 
 
 def sum_rates(truth: Array, known: Array, noise: Array) -> Array:
@@ -22,7 +24,7 @@ def sum_rates(truth: Array, known: Array, noise: Array) -> Array:
     the channels that the BS precodes from on all those tones, and `noise` (SNRs, K) is linear.
     """
     tones, users, ms_antennas, antennas = truth.shape[-4:]
-    if users > antennas and ms_antennas == 1:
+    if users > max(antennas, _CROWD) and ms_antennas == 1:
         rates = np.empty((*truth.shape[:-3], len(noise), 2))
         for at in np.ndindex(known.shape[:-2]):
             rates[at] = _crowded_rates(truth[at][:, :, 0], unit(known[at]), noise)

@@ -42,7 +42,10 @@ def literal_rates(truth, directions, noise):
 
 
 @pytest.mark.parametrize("ms_antennas", [1, 2])
-@pytest.mark.parametrize(("users", "antennas", "twins"), [(3, 8, False), (3, 8, True), (6, 4, False), (6, 4, True)])
+@pytest.mark.parametrize(
+    ("users", "antennas", "twins"),
+    [(3, 8, False), (3, 8, True), (6, 4, False), (6, 4, True), (40, 4, False), (40, 4, True)],
+)
 def test_rates_are_the_definition(users, antennas, twins, ms_antennas):
     truth, noise = draw(1, 2, users, ms_antennas, antennas), np.linspace(0.05, 0.2, users) * [[1], [10]]
     known = truth[:, 0, :, 0] + 0.3 * draw(2, users, antennas)
@@ -52,7 +55,7 @@ def test_rates_are_the_definition(users, antennas, twins, ms_antennas):
     np.testing.assert_allclose(sum_rates(truth, known, noise)[0], expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("users", [2, 5])
+@pytest.mark.parametrize("users", [2, 5, 40])
 def test_an_ms_with_no_estimate_is_sent_nothing(users):
     truth = draw(1, 1, users, 1, 4)
     rates = sum_rates(truth, truth[:, 0, :, 0] * np.eye(users, 1), np.full((1, users), 0.1))
