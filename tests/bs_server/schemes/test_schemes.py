@@ -93,12 +93,8 @@ def test_tied_directions_survive_round_off():
 def test_ends_that_part_are_found_out_and_set_up_again(scheme):
     bench = Bench(small(feedback__scheme=scheme, slots=120))
     bench.step(20)
-    tracker = bench.mobiles[0].half.confirmed.tracker
-    tracker.reset(
-        BlockCovariance.start(
-            tracker.partition, dense=tracker.covariance + 3 * np.diag(np.arange(len(tracker.covariance)) == 1)
-        )
-    )
+    tracker = bench.mobiles[0].half.mirror.ms
+    tracker.reset(BlockCovariance.start(tracker.partition))
     requests = [bench.step()[0].request is not None for _ in range(100)]
     assert sum(requests) == 1 and requests.index(True) < 12
     measured, predicted = bench.world.tally.nmse_db(slice(60, None), 0)
