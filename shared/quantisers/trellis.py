@@ -88,17 +88,19 @@ def encode(values: Array, rates: Array) -> Bits:
     seam_order = _reversal(memory - steps[0])
 
     before = _forward(np.zeros((runs, 1, 1 << (memory - steps[-reach])), np.float32), branches[-reach:], steps[-reach:])
-    after = np.zeros((runs, 1), np.float32)
-    for branch, rate in zip(
-        _branches(terms[:reach], steps[:reach], memory, False)[::-1], steps[reach - 1 :: -1], strict=True
-    ):
-        after = _least(branch.reshape(runs, -1, after.shape[1]) + after[:, None], rate).reshape(runs, -1)
-    likely = _least(before[-1], steps[0]).reshape(runs, -1)[:, seam_order] + after
+    # Going backwards over the states in their own order takes the same steps, each with the rate of the last.
+    backwards = [memory, *steps[reach - 1 : 0 : -1]]
+    after = _forward(
+        np.zeros((runs, 1, 1), np.float32), _branches(terms[:reach], steps[:reach], memory, False)[::-1], backwards
+    )
+    likely = _least(before[-1], steps[0]).reshape(runs, -1)[:, seam_order] + _least(after[-1], steps[0]).reshape(
+        runs, -1
+    )
     starts = seam_order[likely.argsort(kind="stable")[:, :_STARTS]]
 
     opening = np.where(np.arange(len(seam_order)) == starts[..., None], np.float32(0), np.float32(np.inf))
     costs = _forward(opening, branches, steps)
-    closing = np.take_along_axis(_least(costs[-1], steps[0]).reshape(opening.shape), starts[..., None], 2)[..., 0]
+    closing = _least(costs[-1], steps[0])[opening.ravel() == 0].reshape(starts.shape)
     best = closing.argmin(axis=1).tolist()
     states = np.array([_trace_back(costs[:, run, k], int(starts[run, k]), steps, memory) for run, k in enumerate(best)])
     owner = np.repeat(np.arange(count), rates)
@@ -138,7 +140,7 @@ def _forward(opening: Array, branches: Array, rates: list[int]) -> Array:
             add(kept, branch, cost)
             if rate == 1:
                 minimum(even, odd, out=into)
-            else:
+            elif stop - start > 1:
                 into[:] = _least(minimum(even, odd), rate - 1)
     return costs
 

@@ -1,10 +1,9 @@
 """The report of `smart-innovation`: the MS's estimate minus the BS's prediction, trellis-quantised."""
 
 from bisect import bisect_right
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -18,6 +17,8 @@ from shared.wire.bits import BitReader, Bits, BitWriter, expect_length
 from shared.wire.fields import note
 
 _SCALE = 1 << 12
+#: Up to this length a DFT is quicker as a product with its matrix.
+_MATRIX_DFT = 64
 #: Where a report may have any size, the quantiser is measured at one size in each range: (least, measured).
 _RANGES = ((1, 12), (16, 18), (20, 22), (24, 26), (28, 30), (32, 40), (56, 96))
 
@@ -25,6 +26,12 @@ _RANGES = ((1, 12), (16, 18), (20, 22), (24, 26), (28, 30), (32, 40), (56, 96))
 Performance = tuple[tuple[int, int], ...]
 
 
+@lru_cache(maxsize=2 * _MATRIX_DFT)
+def _dft(size: int, inverse: bool) -> Array:
+    return (np.fft.ifft if inverse else np.fft.fft)(np.eye(size), norm="ortho")
+
+
+@lru_cache(maxsize=1024)
 def fitting_size(budget: int, modes: int) -> int:
     """A few modes cannot use a large budget. Their reports are shorter, and cost less."""
     return next(
@@ -95,10 +102,10 @@ def allocate(variances: Array, distortions: Array, budget: int) -> Array:
 
     `distortions` are the shares of its variance that a value keeps at 1, 2, ... bits.
     """
-    steps = np.minimum.accumulate(np.append(1.0, distortions[:-1]) - distortions)
+    steps = list(accumulate((a - b for a, b in pairwise([1.0, *distortions.tolist()])), min))
     # Taps at one angle have equal variances. The tilt settles those ties alike at both ends.
     worth = (variances * (1 + 1e-6 * tie_breakers(len(variances))))[:, None] * steps
-    chosen = np.argsort(-worth, axis=None, kind="stable")[:budget]
+    chosen = worth.argpartition(worth.size - budget, axis=None)[worth.size - budget :]
     return np.bincount(chosen // len(steps), minlength=len(variances))
 
 
@@ -137,22 +144,26 @@ class InnovationLayout:
 
     def encode(self, estimate: Array, prediction: Array) -> Bits:
         innovation = (estimate - prediction)[:, self._chosen] / self._scales
-        return trellis.encode(self._mixed(innovation, np.fft.fft), self._rates)
+        return trellis.encode(self._mixed(innovation, inverse=False), self._rates)
 
-    def _mixed(self, values: Array, transform: Callable[..., Array]) -> Array:
+    def _mixed(self, values: Array, inverse: bool) -> Array:
         """A unitary mix of the values of each rate. It spreads one that is far larger than expected over all.
 
         Alone, such a value would overload the quantiser, whose scale would then shrink away from it.
         """
         out = np.empty_like(values)
         for start, stop in pairwise(self._edges):
-            transform(values[:, start:stop], norm="ortho", out=out[:, start:stop])
+            part = values[:, start:stop]
+            if stop - start <= _MATRIX_DFT:
+                out[:, start:stop] = part.dot(_dft(stop - start, inverse))
+            else:
+                out[:, start:stop] = (np.fft.ifft if inverse else np.fft.fft)(part, norm="ortho")
         return out
 
     def decode(self, report: Bits, prediction: Array) -> Array:
         expect_length(report, self.size, "report")
         note(report, "trellis step", self._rates, lambda _: self._meanings(report))
-        innovation = self._mixed(trellis.decode(report, self._rates), np.fft.ifft) * self._scales / self._gains
+        innovation = self._mixed(trellis.decode(report, self._rates), inverse=True) * self._scales / self._gains
         return prediction[:, self._chosen] + innovation
 
     def _meanings(self, report: Bits) -> list[str]:
