@@ -36,6 +36,8 @@ def unpack_uints(bits: Bits, count: int, width: int, name: Name = UNNAMED, means
     expect_length(bits, count * width, "message")
     if RECORDER.get() is not None:
         note(bits, name, [width] * count, means)
+    if width in (16, 32):
+        return np.ascontiguousarray(np.packbits(bits, axis=1)).view(f">u{width // 8}").astype(np.int64)
     return bits.reshape(len(bits), count, width) @ _PLACE_VALUES[len(_PLACE_VALUES) - width :]
 
 
