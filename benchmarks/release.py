@@ -1,5 +1,6 @@
 """The first release, set beside this checkout so that both can be timed in one run."""
 
+import compileall
 import io
 import json
 import os
@@ -32,12 +33,14 @@ def _released() -> tempfile.TemporaryDirectory[str]:
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder.name, filter="data")
+    for source in (folder.name, *(ROOT / name for name in ("shared", "bs_server", "ms_client", "pathalign"))):
+        compileall.compile_dir(source, quiet=1)
     return folder
 
 
 def timed(*arguments: str, released: bool = False, memory: bool = False) -> Timed:
     """One `pathalign` command, of this checkout or of the release, with the same dependencies."""
-    environment = os.environ | {"PYTHONPATH": _released().name if released else str(ROOT)}
+    environment = os.environ | {"PYTHONPATH": (str(ROOT), _released().name)[released]}
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         command = [sys.executable, "-P", "-m", "pathalign", *arguments, "--json", "--out", folder]
         seconds, megabytes = watched(command, environment, output, memory)

@@ -34,6 +34,8 @@ SMALL = {
         {"taps": [0, 7, 14], "aods_deg": [40, 40, -10], "powers_db": [0, -2, -5], "snr_db": 15},
     ],
 }
+#: The NMSE is exact whatever is sampled for the other figures.
+NMSE_ALONE = {"score.tones": 1, "score.subbands": 1}
 #: With enough tones for NR's subbands.
 WIDE = {"cell.tones": 384}
 
@@ -47,8 +49,8 @@ def small(overrides=None, **settings):
 
 
 def first_ms(runs=32, **settings):
-    """The summary of MS 0 of the paper's scenario. It does not depend on the other MSs."""
-    return pathalign.run(None, {"runs": runs, "population.count": 1, **dotted(settings)}).summary["ms"][0]
+    """The summary of MS 0 of the paper's scenario, for its NMSE. It does not depend on the other MSs."""
+    return pathalign.run(None, {"runs": runs, "population.count": 1, **NMSE_ALONE, **dotted(settings)}).summary["ms"][0]
 
 
 def saved(folder, scenario):
@@ -111,7 +113,7 @@ def summary_of(process):
 
 
 def announced_url(process):
-    line = process.stderr.readline()
+    line = next((line for line in process.stderr if not line.startswith("warning:")), "")
     found = re.search(r"http://127\.0\.0\.1:\d+", line)
     assert found, line + process.stderr.read()
     return found[0]

@@ -7,7 +7,7 @@ import pytest
 
 import pathalign
 from pathalign.registry.lookup import BUILT_IN
-from tests.helpers import TRACKERS, WIDE, Bench, small
+from tests.helpers import NMSE_ALONE, TRACKERS, WIDE, Bench, small
 
 
 def assert_sound(scenario):
@@ -77,6 +77,6 @@ def test_corners_with_learnt_statistics(scheme, corner):
 @pytest.mark.parametrize(("antennas", "tones"), [(1, 16), (3, 31), (12, 100)])
 def test_any_array_and_band(scheme, antennas, tones):
     cell = {"antennas": antennas, "tones": tones}
-    summary = pathalign.run(small(cell=cell, runs=64, feedback={"scheme": scheme, "bits": 8})).summary
+    summary = pathalign.run(small(NMSE_ALONE, cell=cell, runs=64, feedback={"scheme": scheme, "bits": 8})).summary
     json.dumps(summary, allow_nan=False)
     assert summary["nmse_db"] == pytest.approx(summary["predicted_nmse_db"], abs=1)

@@ -46,7 +46,9 @@ def test_householder_is_worse_than_dft():
     ],
 )
 def test_sum_se(settings, mf, zf):
-    rates = pathalign.run(None, {"runs": 16, "feedback.bits": 32, **dotted(settings)}).summary["sum_se"]
+    rates = pathalign.run(None, {"runs": 16, "score.subbands": 1, "feedback.bits": 32, **dotted(settings)}).summary[
+        "sum_se"
+    ]
     assert rates == pytest.approx({"mf": mf, "zf": zf, "mf_perfect": 35.4, "zf_perfect": 57.5}, abs=1)
 
 

@@ -9,7 +9,7 @@ from shared.canonical import leading_directions
 from shared.statistics.one_ring import kl_modes, ring_factor
 from shared.streams import complex_normal
 from shared.tracking.covariance import BlockCovariance
-from tests.helpers import WIDE, Bench, close_to, comparable, small
+from tests.helpers import NMSE_ALONE, WIDE, Bench, close_to, comparable, small
 
 ELSEWHERE = [
     {"cell": {"antennas": 48, "tones": 500, "snr_db": 20}, "population": {"taps": 4, "spread_deg": 10, "rho": 0.995}},
@@ -20,7 +20,9 @@ ELSEWHERE = [
 
 @pytest.mark.parametrize("scenario", ELSEWHERE)
 def test_the_gains_hold_on_other_cells_and_stay_above_the_floor(scenario):
-    base = pathalign.load_scenario(scenario, {"population.count": 1, "population.rule": "random", "runs": 32})
+    base = pathalign.load_scenario(
+        scenario, {"population.count": 1, "population.rule": "random", "runs": 32, **NMSE_ALONE}
+    )
     budget, found = 8 * base.population.taps, {}
     for scheme in ("dumb-dft", "dumb-schedule", "smart", "smart-innovation"):
         ms = pathalign.run(base, {"feedback.scheme": scheme, "feedback.budget_bits": budget}).summary["ms"][0]
