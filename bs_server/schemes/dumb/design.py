@@ -8,6 +8,7 @@ from bs_server.schemes.dumb.columns import Candidates
 from bs_server.schemes.dumb.picker import Picker
 from bs_server.schemes.tracking import COARSEST
 from shared.arrays import Array
+from shared.canonical import tie_breakers
 from shared.quantisers.scalar import error_model, unit_step
 from shared.schemes.dumb.codebooks import dft_codebook
 from shared.schemes.dumb.schedule import RANGE_BITS, Schedule
@@ -99,7 +100,9 @@ class Design:
         model, candidates = self._tracker.model, self._pickers[delta].candidates
         if self._context.flexible:
             seen = np.abs(candidates.rows[picked]) ** 2 * model.powers
-            return np.add.reduceat(seen, [span.start for span in model.spans], axis=1).argmax(axis=1).tolist()
+            by_tap = np.add.reduceat(seen, [span.start for span in model.spans], axis=1)
+            # Taps at one angle are seen alike. The tilt makes every host name the same one.
+            return (by_tap * (1 + 1e-7 * tie_breakers(len(model.taps)))).argmax(axis=1).tolist()
         return [self._observations[delta].alignment.groups[group][0] for group in candidates.groups[picked]]
 
     def schedule(self) -> Schedule:
