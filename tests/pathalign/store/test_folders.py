@@ -2,8 +2,10 @@
 
 import csv
 import json
+import platform
 import re
 import shutil
+import sys
 import tomllib
 
 import pytest
@@ -103,6 +105,15 @@ def test_folders_of_every_released_format_replay(folder):
         return list(map(known, new, old)) if isinstance(old, list) else new
 
     assert known(rebuilt, stored) == close_to(stored, 1e-4)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the kernel is one of x86")
+def test_they_replay_on_another_blas_kernel(tmp_path):
+    script = "import sys, pathalign\nfor folder in sys.argv[1:]:\n    pathalign.replay(folder)"
+    done = command(
+        "-c", script, *STORED, program=[sys.executable], cwd=tmp_path, env={"OPENBLAS_CORETYPE": "Sandybridge"}
+    )
+    assert done.returncode == 0, done.stderr
 
 
 def test_a_changed_trace_is_noticed(tmp_path):
