@@ -26,7 +26,7 @@ def payoff(point: Point, rivals: Sequence[Point], once: str, running: str) -> tu
 
     NR's cost is interpolated on a log scale, between whichever two of its points make it least.
     A point that is more accurate than all of NR's is held against the most accurate, so its time is "at most".
-    There is no time if it also costs more in every slot ("beyond NR"), if NR is as accurate for less ("never"), or
+    There is no time if it also costs more in every slot ("costs more"), if NR is as accurate for less ("never"), or
     if no point of NR's is so coarse that the two could be compared ("below NR").
     """
     best = envelope(rivals, running, "sgcs_subband")
@@ -41,7 +41,7 @@ def payoff(point: Point, rivals: Sequence[Point], once: str, running: str) -> tu
     nr_running, nr_once = min(between(a, b) for a, b in pairs if a["sgcs_subband"] <= accuracy <= b["sgcs_subband"])
     beyond, saving = point["sgcs_subband"] > most, nr_running - point[running]
     if saving <= 0:
-        return None, "beyond NR" if beyond else "never"
+        return None, "costs more" if beyond else "never"
     if point["sgcs_subband"] < least:
         return None, "below NR"
     return max(0.0, point[once] - nr_once) / saving, "at most" if beyond else "about"

@@ -96,7 +96,7 @@ def test_refusals_and_a_target_out_of_reach_are_said(tmp_path, figures):
         (0.7, 30, (900 / 10, "about")),  # Half way from 20 to 80 bits on a log scale, NR spends 40.
         (0.9, 30, (900 / 50, "at most")),
         (0.7, 41, (None, "never")),
-        (0.9, 81, (None, "beyond NR")),
+        (0.9, 81, (None, "costs more")),
         (0.5, 10, (None, "below NR")),
     ],
 )
