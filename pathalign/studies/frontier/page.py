@@ -23,8 +23,9 @@ _NOTES = (
     "Pilots are not on the bit axis. The tables give them, and the net SE and the UL share count them.",
     "A line joins the points of a curve that no cheaper point of it matches. The others are drawn pale.",
     "A set-up has paid off once the scheme has spent less in all than NR would have for the same subband SGCS. "
-    "≤ marks a point that is more accurate than any of NR's, and is held against NR's best. Such a point is costs more "
-    "if it also spends more in every slot. One below NR is coarser than all of NR's.",
+    "≤ marks a point that is more accurate than any of NR's, and is held against NR's best. "
+    '"Costs more" marks such a point that also spends more in every slot, and "below NR" one that is coarser than all '
+    "of NR's.",
     "The floor is the rate-distortion bound for an encoder that sees the true channel and spends every bit on the "
     "uplink. It is drawn only where all channels are Gauss-Markov.",
 )
