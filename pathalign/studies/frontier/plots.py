@@ -130,7 +130,8 @@ def _mark_payoffs(axes: Axes, points: list[Point], cost: str) -> None:
     for curve, _ in leaders.most_common(1):
         last = 0.0
         for each in sorted((each for each in timed if each["curve"] == curve), key=lambda each: each[cost]):
-            if each[cost] > _LABEL_SPACING * last:
+            comparable = each["paid_off_s"] is not None or each["paid_off_is"] == "never"
+            if comparable and each[cost] > _LABEL_SPACING * last:
                 last, text = each[cost], payoff_text(each["paid_off_s"], each["paid_off_is"])
                 place = (each[cost], each["sgcs_subband"])
                 unit = "" if each["paid_off_s"] is None else " s"
