@@ -173,8 +173,9 @@ def test_a_stopped_run_leaves_no_process_behind(spawn, tmp_path, number, transpo
     url = announced_url(launcher)
     until(lambda: status(url)["slot"] > 2)
     children = psutil.Process(launcher.pid).children(recursive=True)
-    # On Windows, a thread that waits for input can hang the loading of a library.
-    assert [child.num_threads() for child in children] == [1] * 3
+    # On Windows, a thread that waits for input can hang the loading of a library. So the MSs' parent has one thread,
+    # and an MS only one more, for its HTTP connection.
+    assert sorted(child.num_threads() for child in children) == {"http": [1, 2, 2], "stream": [1, 1, 1]}[transport]
     launcher.send_signal(number)
     assert launcher.wait(30) == (-9 if number == signal.SIGKILL else 130) and len(children) == 3
 
