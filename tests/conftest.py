@@ -5,9 +5,12 @@ from pathalign.__main__ import ONE_BLAS_THREAD
 os.environ.update(ONE_BLAS_THREAD)
 
 import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
+
+from pathalign.registry.users.table import REGISTERED
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -15,6 +18,16 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--schedules", type=int, default=36, help="seeded fault schedules to play")
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    """What a test registers is gone after it."""
+    before = dict(REGISTERED)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    REGISTERED.clear()
+    REGISTERED.update(before)
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from pathalign.cli.app import app
 from pathalign.scenario.reference import all_keys
 from tests import manual
-from tests.fixtures import no_pages, own_registry  # noqa: F401
+from tests.fixtures import no_pages  # noqa: F401
 from tests.helpers import ROOT
 
 

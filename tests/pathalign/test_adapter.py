@@ -6,7 +6,6 @@ import pytest
 import pathalign
 from pathalign import plugin
 from pathalign.adapter import part_edges
-from tests.fixtures import own_registry  # noqa: F401
 from tests.helpers import ROOT, small
 
 TINY = {"slots": 6, "cell": {"antennas": 4, "tones": 48, "snr_db": 80}, "feedback": {"scheme": "mine"}}

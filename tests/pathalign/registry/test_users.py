@@ -14,7 +14,7 @@ from pathalign import plugin
 from pathalign.registry.users.fingerprint import fingerprint
 from pathalign.registry.users.table import REGISTERED, load_plugins
 from pathalign.store.run_folder import resumed
-from tests.fixtures import no_pages, own_registry  # noqa: F401
+from tests.fixtures import no_pages  # noqa: F401
 from tests.helpers import Bench, command, small
 
 CODE = """

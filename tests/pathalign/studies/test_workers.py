@@ -10,7 +10,7 @@ import pytest
 import pathalign
 from pathalign.plugin import codec
 from pathalign.registry.lookup import BUILT_IN
-from pathalign.registry.users.table import REGISTERED, load_plugins
+from pathalign.registry.users.table import load_plugins
 from pathalign.studies import pools
 from pathalign.studies.frontier.looks import curve_looks
 from tests.helpers import ROOT, WIDE, free_port, small, until
@@ -40,14 +40,6 @@ async def main():
         await server.finished()
 asyncio.run(main())
 """
-
-
-@pytest.fixture(autouse=True)
-def own_registry():
-    before = dict(REGISTERED)
-    yield
-    REGISTERED.clear()
-    REGISTERED.update(before)
 
 
 def register_from_a_notebook(name="signs"):
