@@ -1,6 +1,7 @@
 """Writing files and folders: whole or not at all, and never over a user's own."""
 
 import csv
+import math
 import os
 import platform
 import time
@@ -9,8 +10,6 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from shared.errors import InputError, RunError
 
@@ -43,7 +42,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
 
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
-        return f"{value:.10g}" if np.isfinite(value) else ""
+        return f"{value:.10g}" if math.isfinite(value) else ""
     # A spreadsheet would run such text as a formula.
     return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
 
