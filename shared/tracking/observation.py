@@ -29,8 +29,13 @@ class Observation:
 
     def matrix(self, group: int) -> Array:
         """A_i = [Θ U, ...] over the group's taps: (M, len(members[group]))."""
-        shifts, bases = self.alignment.shifts, self.model.bases
-        return np.hstack([np.roll(bases[p], shifts[p], axis=0) for p in self.alignment.groups[group]])
+        antennas, start = self.model.antennas, 0
+        matrix = np.empty((antennas, len(self.members[group])), complex)
+        for p in self.alignment.groups[group]:
+            basis, shift = self.model.bases[p], self.alignment.shifts[p] % antennas
+            own = matrix[:, start : (start := start + basis.shape[1])]
+            own[shift:], own[:shift] = basis[: antennas - shift], basis[antennas - shift :]
+        return matrix
 
     def rows(self, group: int, columns: Array) -> Array:
         """H of the scalars q^H X_i, for the rows q of `columns`: (len(columns), modes)."""
