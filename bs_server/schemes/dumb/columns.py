@@ -17,19 +17,34 @@ class Candidates:
 
     groups: Array
     columns: Array
-    #: H: the scalar is rows @ f + receiver noise.
-    rows: Array
+    #: H on the modes of the candidate's group alone, with zeros after them: the scalar is H f + receiver noise.
+    seen: Array
     receiver_noise: Array
     #: Of the scalar, before any measurement.
     variances: Array
+    #: The modes of each group, (groups, seen.shape[1]), and after them `modes`, which is no mode.
+    members: Array
+    modes: int
+
+    def rows(self, picked: Array) -> Array:
+        """H on all modes, (len(picked), modes)."""
+        rows = np.zeros((len(picked), self.modes + 1), complex)
+        rows[np.arange(len(picked))[:, None], self.members[self.groups[picked]]] = self.seen[picked]
+        return rows[:, :-1]
 
     @classmethod
     def of(cls, observation: Observation, codebook: Array, groups: Array, columns: Array) -> "Candidates":
         """`groups` must ascend."""
-        parts = [(group, codebook[columns[groups == group]]) for group in np.unique(groups).tolist()]
-        rows = np.vstack([observation.rows(group, part) for group, part in parts])
-        noise = np.concatenate([observation.noise_powers(group, part) for group, part in parts])
-        return cls(groups, columns, rows, noise, np.abs(rows) ** 2 @ observation.model.powers + noise)
+        model, width = observation.model, max(map(len, observation.members))
+        members = np.full((len(observation.members), width), model.modes)
+        seen, (noise, powers) = np.zeros((len(groups), width), complex), np.zeros((2, len(groups)))
+        for group, modes in enumerate(observation.members):
+            own = groups == group
+            part = codebook[columns[own]]
+            members[group, : len(modes)] = modes
+            seen[own, : len(modes)] = rows = part.conj() @ observation.matrix(group)
+            noise[own], powers[own] = observation.noise_powers(group, part), np.abs(rows) ** 2 @ model.powers[modes]
+        return cls(groups, columns, seen, noise, powers + noise, members, model.modes)
 
     @classmethod
     def worthwhile(cls, observation: Observation, codebook: Array, least: list[int]) -> "Candidates":

@@ -90,7 +90,7 @@ class Design:
             picked = picker.pick(tracker.error, count)
         extra = self._extra[delta][picked]
         noise = np.diag(picker.candidates.receiver_noise[picked] + extra)
-        update = tracker.error.corrected(tracker.partition.of_rows(picker.candidates.rows[picked], noise))
+        update = tracker.error.corrected(tracker.partition.of_rows(picker.candidates.rows(picked), noise))
         tracker.reset(update.covariance)
         self._coarseness.append(extra.sum() / update.surprise)
         return picked
@@ -99,7 +99,7 @@ class Design:
         """A tap of each pick's group. Under grants a pick may meet another Δ, so it is the tap that it sees most."""
         model, candidates = self._tracker.model, self._pickers[delta].candidates
         if self._context.flexible:
-            seen = np.abs(candidates.rows[picked]) ** 2 * model.powers
+            seen = np.abs(candidates.rows(picked)) ** 2 * model.powers
             by_tap = np.add.reduceat(seen, [span.start for span in model.spans], axis=1)
             # Taps at one angle are seen alike. The tilt makes every host name the same one.
             return (by_tap * (1 + 1e-7 * tie_breakers(len(model.taps)))).argmax(axis=1).tolist()

@@ -221,7 +221,7 @@ class Dft(Compressed):
             self._pickers[delta] = Picker(candidates, self.observation, extra, error.partition)
         picked = self._pickers[delta].pick(error, self.scalars(), self.quotas[delta])
         noise = self._noises[delta].among(picked)
-        request = self.request(candidates.rows[picked], noise, self.fields.step, (gains[picked], extra[picked]))
+        request = self.request(candidates.rows(picked), noise, self.fields.step, (gains[picked], extra[picked]))
         return pack_uints(candidates.columns[None, picked], width_of(self.model.antennas)), request
 
     def request_of(self, control: Bits) -> Request:

@@ -12,7 +12,7 @@ from shared.arrays import Array
 from shared.canonical import tie_breakers
 from shared.tracking.covariance import BlockCovariance, Covariance
 from shared.tracking.observation import Observation
-from shared.tracking.partition import Partition, compact
+from shared.tracking.partition import Index, Partition, compact
 
 
 class Picker:
@@ -58,39 +58,43 @@ class _BlockPicker:
     ) -> None:
         groups = [g for g, members in enumerate(observation.members) if partition.block_of[members[0]] == number]
         own = np.flatnonzero(np.isin(candidates.groups, groups))
-        self._positions, self._groups = own.tolist(), candidates.groups[own].tolist()
-        self._rows = np.ascontiguousarray(candidates.rows[compact(own)][:, compact(partition.blocks[number].modes)])
-        self._noise, self._tilt = noise[own], tilt[own]
-        self._spans = {g: slice(*np.searchsorted(self._groups, [g, g + 1]).tolist()) for g in groups}
+        self._positions, self._groups = own, candidates.groups[own]
+        self._seen, self._noise, self._tilt = np.ascontiguousarray(candidates.seen[compact(own)]), noise[own], tilt[own]
+        self._modes = len(partition.blocks[number].modes)
+        #: Where the modes that each group sees lie in the block. The rest of a row meets the zeros of `_seen`.
+        self._places = np.zeros(candidates.members.shape, np.int64)
         #: For each group: its candidates, the modes that they see, and their rows on those modes.
-        self._parts = [
-            (span, places, np.ascontiguousarray(self._rows[span][:, places]))
-            for g, span in self._spans.items()
-            for places in [compact(partition.places(observation.members[g]))]
-        ]
+        self._parts: dict[int, tuple[slice, Index, Array]] = {}
+        for g in groups:
+            places = partition.places(observation.members[g])
+            span = slice(*np.searchsorted(self._groups, [g, g + 1]).tolist())
+            self._places[g, : len(places)] = places
+            self._parts[g] = span, compact(places), self._seen[span, : len(places)]
 
     def picks(self, covariance: Array, count: int, quotas: list[int] | None) -> Iterator[tuple[float, int]]:
         """Each pick's score and position, in the order of picking."""
-        rows, left = self._rows, {g: quotas[g] for g in self._spans} if quotas else {}
-        count, modes = min(sum(left.values()) or count, len(rows)), rows.shape[1]
+        left = np.array(quotas or [count] * len(self._places), np.int64)
+        count = min(sum(quotas[g] for g in self._parts) if quotas else count, len(self._seen))
         # Row c of `cross` is H_c P. Picking c lowers the trace by |H_c P|² / (H_c P H_c^H + noise).
-        cross = np.empty_like(rows)
-        for span, places, part in self._parts:
-            part.dot(covariance[places, :modes], cross[span])
-        parts, barred = cross.view(float), np.zeros(len(rows))
-        spread = np.vecdot(rows.view(float), parts) + self._noise
+        cross = np.empty((len(self._seen), self._modes), complex)
+        for span, places, part in self._parts.values():
+            np.matmul(part, covariance[places, : self._modes], cross[span])
+        return self._one_by_one(cross, left, count)
+
+    def _one_by_one(self, cross: Array, left: Array, count: int) -> Iterator[tuple[float, int]]:
+        parts, barred, spread = cross.view(float), np.zeros(len(cross)), self._noise.copy()
+        for span, places, part in self._parts.values():
+            spread[span] += np.vecdot(part, cross[span, places]).real
         for _ in range(count):
             scores = np.vecdot(parts, parts) / spread * self._tilt + barred
             best = int(scores.argmax())
-            yield scores.item(best), self._positions[best]
-            barred[best] = -np.inf
-            if left:
-                group = self._groups[best]
-                left[group] -= 1
-                if not left[group]:
-                    barred[self._spans[group]] = -np.inf
+            yield scores.item(best), self._positions.item(best)
+            barred[best], group = -np.inf, self._groups.item(best)
+            left[group] -= 1
+            if not left[group]:
+                barred[self._parts[group][0]] = -np.inf
             # P falls by u^H u, so each H_c P falls by its load H_c u^H times u.
             u = cross[best] * spread.item(best) ** -0.5
-            loads = rows.dot(u.conj())
+            loads = np.vecdot(u.take(self._places).take(self._groups, axis=0), self._seen)
             blas.zgeru(-1.0, u, loads, 1, 1, cross.T, 1, 1, 1)
             spread = np.maximum(spread - (loads * loads.conj()).real, self._noise)
