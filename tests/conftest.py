@@ -3,6 +3,8 @@ import os
 from pathalign.__main__ import ONE_BLAS_THREAD
 
 os.environ.update(ONE_BLAS_THREAD)
+# The suite tests the plain install, unless it is told otherwise. tests/shared/test_kernels.py tests both.
+os.environ.setdefault("PATHALIGN_COMPILED", "0")
 
 import subprocess
 import sys

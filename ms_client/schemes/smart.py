@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from shared.arrays import Array
 from shared.errors import OutOfStep
+from shared.kernels import preload_for_ms
 from shared.schemes.halves import MsContext, MsHalf
 from shared.schemes.smart.coder import Coder
 from shared.schemes.smart.control import Control, ControlFormat
@@ -20,6 +21,9 @@ from shared.statistics.codec import read_difference
 from shared.wire.bits import BitReader, Bits
 from shared.wire.fields import section
 from shared.wire.signalling import required_control
+
+# The parent of the MSs' processes imports this module, so they share one copy.
+preload_for_ms()
 
 
 class _Sent(NamedTuple):

@@ -143,6 +143,7 @@ def ms(
     from ms_client.transports.client import Patience
     from pathalign.play.network import tokens
     from pathalign.play.network.ms_process import Joining, play_mobiles
+    from shared.kernels import preload_for_ms
 
     patience = Patience(_DAY_S, reconnects=False) if pool else Patience(wait)
     address, token = Address.parse(url), tokens.join_token(join_token, join_token_file, wait)
@@ -151,9 +152,10 @@ def ms(
         from pathalign.play.network.ms_pool import play_pool
 
         play_pool(joining, count, pool, preload or [], plugins or [])
-    elif errors := list(
-        play_mobiles(joining, [first_id if first_id is None else first_id + i for i in range(count)], _say)
-    ):
+        return
+    preload_for_ms()
+    ids = [first_id if first_id is None else first_id + i for i in range(count)]
+    if errors := list(play_mobiles(joining, ids, _say)):
         raise errors[0]
 
 

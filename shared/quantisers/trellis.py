@@ -12,6 +12,7 @@ import numpy as np
 
 from shared.arrays import Array
 from shared.canonical import tie_breakers
+from shared.kernels import compiled
 from shared.wire.bits import Bits
 
 MAX_RATE = 6
@@ -67,6 +68,11 @@ def _tables(memory: int) -> Array:
     return np.stack([_table(memory, rate) for rate in range(1, min(MAX_RATE, memory) + 1)])
 
 
+@lru_cache(maxsize=16)
+def _metrics(memory: int) -> Array:
+    return np.stack([_metric(memory, rate, False) for rate in range(1, min(MAX_RATE, memory) + 1)])
+
+
 def decode(message: Bits, rates: Array) -> Array:
     """Reproductions (runs, len(rates)) of a message of sum(rates) bits."""
     memory = memory_for(message.shape[1])
@@ -79,12 +85,24 @@ def encode(values: Array, rates: Array) -> Bits:
     """The message that about minimises Σ |values - reproduction|², for CN(0, 1) values (runs, count).
 
     A first pass across the seam of the ring finds likely states there; a second tries the best few of them.
-    Forward passes number the states by their bits read backwards, which keeps NumPy's inner loops long.
     """
-    memory, steps, runs, count = memory_for(int(rates.sum())), rates.tolist(), *values.shape
+    length = int(rates.sum())
+    memory = memory_for(length)
+    reach = min(len(rates), 3 * memory)
+    if (viterbi := compiled("viterbi")) is None:
+        return _search(values, rates, memory, reach)
+    messages = np.empty((len(values), length), np.uint8)
+    values, rates = np.ascontiguousarray(values, complex), np.ascontiguousarray(rates, np.int64)
+    viterbi.search(messages, values, rates, _metrics(memory), reach, _STARTS)
+    return messages
+
+
+def _search(values: Array, rates: Array, memory: int, reach: int) -> Bits:
+    """Forward passes number the states by their bits read backwards, which keeps NumPy's inner loops long."""
+    steps, runs, count = rates.tolist(), *values.shape
     terms = np.ones((count, runs, 3))
     terms[..., 0], terms[..., 1] = values.real.T, values.imag.T
-    branches, reach = _branches(terms, steps, memory, reverse=True), min(count, 3 * memory)
+    branches = _branches(terms, steps, memory, reverse=True)
     seam_order = _reversal(memory - steps[0])
 
     before = _forward(np.zeros((runs, 1, 1 << (memory - steps[-reach])), np.float32), branches[-reach:], steps[-reach:])

@@ -7,6 +7,7 @@ change. The state holds all the values first. Its stationary covariance is diag(
 import numpy as np
 
 from shared.arrays import Array
+from shared.kernels import compiled
 
 #: An MS that stays silent asks for ever longer steps, of which only so many are kept.
 _MOST_KEPT = 128
@@ -66,6 +67,9 @@ class Dynamics:
             out = (np.ascontiguousarray(covariance, complex).view(float) * self.rho**2).view(complex)
             out.reshape(-1)[:: len(out) + 1] += self.drive[0, 0]
             return out
+        if self.order == 2 and (prediction := compiled("prediction")) is not None:
+            arrays = (np.ascontiguousarray(each, complex) for each in (covariance, self.step, self.drive))
+            return prediction.advance_pairs(*arrays)
         order, modes, size = self.order, self.modes, len(covariance)
         out = np.empty((order, modes, order, modes), complex)
         rows = covariance.reshape(order, modes, size).swapaxes(0, 1)

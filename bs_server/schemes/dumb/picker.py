@@ -10,6 +10,7 @@ from scipy.linalg import blas
 from bs_server.schemes.dumb.columns import Candidates
 from shared.arrays import Array
 from shared.canonical import tie_breakers
+from shared.kernels import compiled
 from shared.tracking.covariance import BlockCovariance, Covariance
 from shared.tracking.observation import Observation
 from shared.tracking.partition import Index, Partition, compact
@@ -79,7 +80,12 @@ class _BlockPicker:
         cross = np.empty((len(self._seen), self._modes), complex)
         for span, places, part in self._parts.values():
             np.matmul(part, covariance[places, : self._modes], cross[span])
-        return self._one_by_one(cross, left, count)
+        if (greedy := compiled("greedy")) is None:
+            return self._one_by_one(cross, left, count)
+        scores, picked = greedy.pick(
+            cross, self._seen, self._places, self._groups, self._noise, self._tilt, left, count
+        )
+        return zip(scores.tolist(), self._positions[picked].tolist(), strict=True)
 
     def _one_by_one(self, cross: Array, left: Array, count: int) -> Iterator[tuple[float, int]]:
         parts, barred, spread = cross.view(float), np.zeros(len(cross)), self._noise.copy()
