@@ -8,7 +8,8 @@ def measure() -> Findings:
     command = ["run", "cdl", "--transport", "memory", *settings(feedback__scheme="smart-innovation", runs=2)]
     old = timed(*command, released=True)
     for covariance in ("full", "modes"):
-        new = timed(*command, *settings(feedback__covariance=covariance))
+        new, plain = (timed(*command, *settings(feedback__covariance=covariance), compiled=on) for on in (True, False))
         ratio, loss = old.seconds / new.seconds, new.result["nmse_db"] - old.result["nmse_db"]
         line = f"cdl, covariance {covariance}: {new.seconds:.1f} s against {old.seconds:.1f}, {ratio:.1f} times"
-        yield f"{line} (target 8); NMSE {loss:+.2f} dB (target 0.2)", ratio >= 8 and loss <= 0.2
+        line += f" (target 8); not compiled {plain.seconds:.1f} s, {old.seconds / plain.seconds:.1f} times"
+        yield f"{line}; NMSE {loss:+.2f} dB (target 0.2)", ratio >= 8 and loss <= 0.2

@@ -14,9 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import watched
+from shared.kernels import SWITCH
 
 RELEASE = "ae4d486"
 ROOT = Path(__file__).parent.parent
+#: Keywords of `timed`: this checkout with its kernels, the same without them, and the release.
+SIDES = ({}, {"compiled": False}, {"released": True})
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,20 @@ def _released() -> tempfile.TemporaryDirectory[str]:
     return folder
 
 
-def timed(*arguments: str, released: bool = False, memory: bool = False) -> Timed:
-    """One `pathalign` command, of this checkout or of the release, with the same dependencies."""
-    environment = os.environ | {"PYTHONPATH": (str(ROOT), _released().name)[released]}
+@cache
+def _compile_kernels() -> None:
+    """An install compiles them once, which is no part of a run."""
+    names = ", ".join(f"shared.kernels.{name}" for name in ("greedy", "prediction", "viterbi"))
+    subprocess.run([sys.executable, "-c", f"import {names}"], cwd=ROOT, check=True)
+
+
+def timed(*arguments: str, released: bool = False, memory: bool = False, compiled: bool = True) -> Timed:
+    """One `pathalign` command, of this checkout or of the release, with the same dependencies.
+
+    Without `compiled`, this checkout runs as it does where the extra `fast` is not installed.
+    """
+    _compile_kernels()
+    environment = os.environ | {"PYTHONPATH": (str(ROOT), _released().name)[released], SWITCH: str(int(compiled))}
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         command = [sys.executable, "-P", "-m", "pathalign", *arguments, "--json", "--out", folder]
         seconds, megabytes = watched(command, environment, output, memory)

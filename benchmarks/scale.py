@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.release import Timed, settings, timed
+from benchmarks.release import SIDES, Timed, settings, timed
 from benchmarks.timing import Findings
 
 
@@ -13,11 +13,12 @@ def measure() -> Findings:
     many = settings(population__count=256, slots=100, warmup=50)
     for transport, more in (("memory", []), ("http", ["--processes", "2"])):
         command = ["run", "--transport", transport, *more, *many]
-        new, old = (timed(*command, released=released, memory=True) for released in (False, True))
+        new, plain, old = (timed(*command, memory=True, **side) for side in SIDES)
         ratio = old.seconds / new.seconds
         yield (
             f"256 MSs, {transport}: {new.seconds:.0f} s against {old.seconds:.0f}, {ratio:.1f} times (target 3); "
-            f"{new.megabytes:.0f} MB against {old.megabytes:.0f}",
+            f"{new.megabytes:.0f} MB against {old.megabytes:.0f}; "
+            f"not compiled {plain.seconds:.0f} s, {old.seconds / plain.seconds:.1f} times, {plain.megabytes:.0f} MB",
             ratio >= 3 and new.megabytes <= old.megabytes,
         )
 
