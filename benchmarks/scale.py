@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -21,22 +22,27 @@ def measure() -> Findings:
             f"not compiled {plain.seconds:.0f} s, {old.seconds / plain.seconds:.1f} times, {plain.megabytes:.0f} MB",
             ratio >= 3 and new.megabytes <= old.megabytes,
         )
+    yield from growth()
 
-    def run(*words: str) -> Timed:
-        return timed("run", "--transport", "memory", *words, memory=True)
 
-    yield _growth("slots", *(run(*settings(slots=slots)) for slots in (200, 2000)))
-    yield _growth("MSs", *(run(*settings(population__count=count)) for count in (8, 80)))
+def growth() -> Findings:
+    yield _growth("slots", settings(slots=200), settings(slots=2000))
+    yield _growth("MSs", settings(population__count=8), settings(population__count=80))
     with tempfile.TemporaryDirectory() as folder:
-        yield _growth("steps of a trace", *(run(str(_traced(Path(folder), slots))) for slots in (500, 5000)))
+        yield _growth("steps of a trace", *([str(_traced(Path(folder), slots))] for slots in (500, 5000)))
 
 
-def _growth(what: str, small: Timed, large: Timed) -> tuple[str, bool]:
+def _growth(what: str, *jobs: list[str]) -> tuple[str, bool]:
     """Start-up would hide the growth of the time, so that is taken from the rate of the slots."""
-    first, second = (each.result["slots"] / each.result["slots_per_s"] for each in (small, large))
-    time, memory = second / first, large.megabytes / small.megabytes
+    turns = [[timed("run", "--transport", "memory", *job, memory=True) for job in jobs] for _ in range(3)]
+    time = median(_seconds(large) / _seconds(small) for small, large in turns)
+    memory = median(large.megabytes / small.megabytes for small, large in turns)
     line = f"ten times the {what}: {time:.1f} times the time and {memory:.2f} times the memory (target 12 for each)"
     return line, max(time, memory) <= 12
+
+
+def _seconds(run: Timed) -> float:
+    return run.result["slots"] / run.result["slots_per_s"]
 
 
 def _traced(folder: Path, slots: int) -> Path:
