@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-compose lint benchmarks
+.PHONY: demo test test-slow test-compose lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/pathalign run
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 -m slow
 
 # Needs a Docker engine, and so is no part of `make test`.
 test-compose: .venv/installed-dev
