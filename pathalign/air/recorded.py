@@ -13,6 +13,7 @@ from pathalign.air.traces.response import best_timing, fit_paths
 from pathalign.air.traces.shelf import Held, Key, Shelf
 from pathalign.air.traces.values import blaming, checked_gains, checked_trace
 from pathalign.format1 import traces as format1
+from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
 from shared.arrays import Array
@@ -35,7 +36,8 @@ class _Recipe:
     panel: Panel | None
     ports: tuple[str, ...]
     spacing_hz: float | None
-    format: int
+    #: As old folders were.
+    scaled_whole: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,8 @@ def trace_channel(scenario: Scenario, ms: Ms, ms_id: int) -> tuple[Channel, list
         if not first_step(scenario, ms):
             notices.append(_untrained(len(steps), stride, train, slots.stop, scenario.learns(ms)))
             train = 0
-        played = format1.scaled_steps(len(steps)) if scenario.format == 1 else range(slots.start, train + slots.stop)
+        scaled_whole = scenario.has(Old.WHOLE_TRACE_SCALE)
+        played = format1.scaled_steps(len(steps)) if scaled_whole else range(slots.start, train + slots.stop)
         recipe = _Recipe(
             steps[played.start : played.stop],
             cell.tones,
@@ -70,7 +73,7 @@ def trace_channel(scenario: Scenario, ms: Ms, ms_id: int) -> tuple[Channel, list
             cell.panel,
             tuple(ms.trace_ports or doubts.NR_ORDER),
             ms.trace_spacing_hz,
-            scenario.format,
+            scaled_whole,
         )
         recording = held.made(recipe, lambda: _prepared(held.link, recipe))
         gains, first_slot = recording.gains, played.start - train
@@ -143,7 +146,7 @@ def _prepared(whole: Link, recipe: _Recipe) -> _Recording:
     gains, delays, notices = _from_paths(link, recipe) if link.comb is None else _from_response(link, recipe)
     profiles = tone_profiles(tuple(delays.tolist()), recipe.tones) * np.exp(1j * np.pi * delays)
     overlap = profiles.conj().T @ profiles / recipe.tones
-    counted = format1.counted_steps(gains) if recipe.format == 1 else np.count_nonzero(gains.any(axis=(1, 2)))
+    counted = format1.counted_steps(gains) if recipe.scaled_whole else np.count_nonzero(gains.any(axis=(1, 2)))
     power = np.vdot(gains, overlap @ gains).real / (counted * gains.shape[2])
     if power < 1e-20:
         raise InputError("its paths cancel, so the MS has no channel")

@@ -7,6 +7,7 @@ from typing import Any
 from pathalign.measure.directions import subband_edges
 from pathalign.measure.overhead import Overhead
 from pathalign.measure.tally import Tally
+from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.radio import Radio
 from pathalign.scenario.warnings import scenario_warnings
@@ -21,7 +22,7 @@ _SETTLING_SLOTS = 50
 def ms_warnings(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> list[str]:
     """For the MS whose figures are `entry`. A format 1 folder keeps the warnings that it was stored with."""
     found = [*tally.warnings[entry["id"]], *_of_the_prediction(scenario, tally, entry)]
-    return found if scenario.format == 1 else [*found, *_of_the_scoring(scenario, tally, entry)]
+    return found if scenario.has(Old.FEW_WARNINGS) else [*found, *_of_the_scoring(scenario, tally, entry)]
 
 
 def run_warnings(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]], shares: Overhead) -> list[str]:
@@ -37,7 +38,7 @@ def run_warnings(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]]
         f"{'every MS' if len(ids) == everyone else 'MS ' + ', '.join(map(str, ids))}: {text}"
         for text, ids in whom.items()
     ]
-    if scenario.format == 1:
+    if scenario.has(Old.FEW_WARNINGS):
         return found
     return list(dict.fromkeys([*found, *_of_overhead(scenario, shares), *scenario_warnings(scenario), *tally.notices]))
 
@@ -69,7 +70,7 @@ def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) 
             "steps, which come before slot 0 and are not scored"
         )
     if scenario.learns(ms):
-        if scenario.format == 1 or entry["predicted_nmse_db"] is not None:
+        if scenario.has(Old.FEW_WARNINGS) or entry["predicted_nmse_db"] is not None:
             yield "the statistics are learnt, so a predicted NMSE is only as good as they are"
     elif ms.drift_deg_per_s and scenario.statistics_of(ms) == "known":
         yield "the paths drift, but known statistics stay as they were in slot 0"

@@ -13,6 +13,7 @@ from pathalign.measure.directions import dominant, sgcs, subband_directions, sub
 from pathalign.measure.rates import sum_rates
 from pathalign.measure.responses import Responses, energy, squared_errors
 from pathalign.measure.tally import Scores, Tally
+from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.canonical import GOLDEN
@@ -76,7 +77,9 @@ class Scorer:
         self.digest.add(record)
         self._tally.add_signalling(record, self._runs, *costs(record, len(self._channels), link.crc, link.code_rate))
         gains = {k: self._channels[k].gains(slot) for k in estimates}
-        if scenario.format > 1 and (blank := [k for k, each in gains.items() if not (each.item(0) or each.any())]):
+        if not scenario.has(Old.SCORED_BLANKS) and (
+            blank := [k for k, each in gains.items() if not (each.item(0) or each.any())]
+        ):
             self._tally.add_blanks(slot, self._runs, blank)
             estimates = {k: estimate for k, estimate in estimates.items() if k not in blank}
         layout = [(k, e.taps, e.edges, e.gains.shape, e.direction_only) for k, e in estimates.items()]

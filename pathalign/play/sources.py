@@ -15,6 +15,7 @@ from pathalign.air.receiver import UplinkReceiver
 from pathalign.format1.sounding import sounder as format1
 from pathalign.registry.lazy import Lazy
 from pathalign.registry.lookup import REPORTING
+from pathalign.scenario.formats import Old
 from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
@@ -63,7 +64,7 @@ def statistics_source(
     hear = UplinkReceiver(channel, cell.tones, comb, snr_db, SlotNoise(scenario.seed, runs, k, Purpose.UL_NOISE)).hear
     noise_var = 10 ** (-snr_db / 10)
     timing = scenario.train_slots_of(ms), _period_slots(scenario, ms), 0 if ms.trace else sounding.refresh_slots
-    if scenario.format == 1:
+    if scenario.has(Old.FIRST_LEARNER):
         old = format1.SoundingConfig(
             ratio, noise_var, air.noise_var, longest, ours.max_taps, cell.tracker == "plain", *timing
         )

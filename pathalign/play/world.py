@@ -21,6 +21,7 @@ from pathalign.measure.tally import Tally
 from pathalign.play.sources import served_as, statistics_source
 from pathalign.registry.lookup import find_policy
 from pathalign.scenario.checks import cell_deltas
+from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario
 from shared.aligning import DeltaPlan
 from shared.errors import DecodeError, InputError
@@ -72,11 +73,11 @@ class World:
         self.scenario, self.runs, self.tally = scenario, runs, tally
         cell, seed = scenario.cell, scenario.seed
         self.air = [MsAir(scenario, ms, k, runs) for k, ms in enumerate(scenario.mobiles)]
-        for k, air in enumerate(self.air if scenario.format > 1 else ()):
+        for k, air in enumerate(() if scenario.has(Old.FEW_WARNINGS) else self.air):
             for text in air.notices:
                 tally.warn(text, k)
         deltas = cell_deltas(scenario, dict(enumerate(air.spread for air in self.air)))
-        records = (logged or {}).get(runs.start) if scenario.format > 1 else None
+        records = None if scenario.has(Old.FIRST_LEARNER) else (logged or {}).get(runs.start)
         config = CellConfig(
             antennas=cell.antennas,
             tones=cell.tones,
@@ -109,7 +110,7 @@ class World:
             raise InputError(f"the journal's statistics of MS {k} are damaged: {error}") from None
         if records is not None and k not in records and source.record() is not None:
             raise InputError(f"the journal lacks the statistics that MS {k} started run {self.runs.start} with")
-        released = scenario.format == 1
+        released = scenario.has(Old.FIRST_SCHEMES)
         return MsConfig(
             feedback,
             as_played(feedback.scheme, scheme) if released else scheme,
@@ -163,7 +164,7 @@ class World:
         if station.granter is not None:
             yield from station.granter.warnings
         long = station.longest_report >= RATE_DEPENDENT_UCI.start
-        if link.crc and link.code_rate is None and long and self.scenario.format > 1:
+        if link.crc and link.code_rate is None and long and not self.scenario.has(Old.FEW_WARNINGS):
             yield (
                 f"NR gives a report of {RATE_DEPENDENT_UCI.start} to {RATE_DEPENDENT_UCI[-1]} bits a second CRC at "
                 "low code rates, so the count of CRC bits is a lower bound; link.code_rate makes it exact"

@@ -15,9 +15,10 @@ from pydantic import ValidationError
 from pathalign.scenario.checks import check
 from pathalign.scenario.explain import explain
 from pathalign.scenario.following import followers
+from pathalign.scenario.formats import FORMAT
 from pathalign.scenario.overrides import assign, key_parts, leaf_keys
 from pathalign.scenario.pins import changes, current_pins
-from pathalign.scenario.schema import FORMAT, Scenario
+from pathalign.scenario.schema import Scenario
 from shared.errors import InputError
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None

@@ -8,6 +8,7 @@ from pydantic import Field
 from bs_server.policies.settings import UplinkSettings
 from pathalign.registry.lookup import find_scheme, is_built_in
 from pathalign.registry.users.carried import Carried, carry
+from pathalign.scenario.formats import FORMAT, Old
 from pathalign.scenario.population import own_count, populate
 from pathalign.scenario.tables.cell import Cell
 from pathalign.scenario.tables.link import Link
@@ -26,8 +27,6 @@ from shared.schemes.scheme import Scheme
 from shared.schemes.settings import Feedback
 from shared.tables import Means, Table
 
-#: Of scenario files and run folders.
-FORMAT = 2
 _COPY = "Written in a run folder's copy:"
 
 
@@ -52,7 +51,7 @@ class Scenario(Table):
     population: Population = Population()
     ms: list[Ms] = Field(default_factory=list, max_length=MAX_MOBILES)
 
-    #: 1 only in a format 1 folder that is replayed or resumed. `load_scenario` brings all else up to date.
+    #: Older only in a folder that is replayed or resumed. `load_scenario` brings all else up to date.
     format: Annotated[int, Field(ge=1, le=FORMAT), Means("The version of this file format")] = FORMAT
     given: Annotated[
         list[str], Field(max_length=10_000), Means(f"{_COPY} the keys that a command line or a call set")
@@ -69,6 +68,10 @@ class Scenario(Table):
         """How the keys came by their values does not count."""
         keys = type(self).model_fields.keys() - {"given", "adjusted"}
         return isinstance(other, Scenario) and all(getattr(self, key) == getattr(other, key) for key in keys)
+
+    def has(self, old: Old) -> bool:
+        """Whether it is an old folder's, which was played with that behaviour."""
+        return self.format <= old.last_format
 
     @property
     def warmup_slots(self) -> int:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from pathalign.play.result import Result
-from pathalign.scenario.schema import FORMAT, Scenario
+from pathalign.scenario.formats import FORMAT
+from pathalign.scenario.schema import Scenario
 from pathalign.store.files import make_folder, require_empty, write_text
 from pathalign.store.run_folder import differences, portable
 from shared.arrays import Array
@@ -75,9 +76,9 @@ class StudyFolder:
             return None
         if not isinstance(old, dict):
             return "its study.json is damaged"
-        released = "format" not in old
-        # The schemes that a frontier takes by default have grown since format 1.
-        for flag in sorted(old.keys() - {"points", "scenario", *(["schemes"] if released else [])}):
+        released = old.get("format") != FORMAT
+        # The schemes that a frontier takes by default grow from release to release.
+        for flag in sorted(old.keys() - {"format", "points", "scenario", *(["schemes"] if released else [])}):
             if old[flag] != new.get(flag):
                 return f"{flag} is {old[flag]}, not {new.get(flag)}"
         if "points" not in old:
@@ -87,7 +88,7 @@ class StudyFolder:
         for key, scenario in zip(old["points"], scenarios, strict=True):
             if (point := _read(self._points / f"{key}.json")) and (found := differences(point["scenario"], scenario)):
                 return "; ".join(list(found)[:3])
-        # Format 1 had other fingerprints. Its points lack today's figures, so they are played again.
+        # An older format had other fingerprints. Its points lack today's figures, so they are played again.
         return None if released else "a key, a trace, a weight file, a plug-in or the release has changed"
 
     def _change_of_the_cell(self, scenario: Scenario) -> str | None:

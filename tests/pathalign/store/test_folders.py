@@ -128,7 +128,7 @@ def test_a_changed_trace_is_noticed(tmp_path):
 def test_an_unfinished_folder_resumes_in_its_own_format(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("summary.json"))
     scenario = pathalign.load_scenario(folder / "scenario.toml")
-    assert (scenario.format, f"format-{resumed(copy, scenario).format}") == (2, folder.parent.name)
+    assert (scenario.format, f"format-{resumed(copy, scenario).format}") == (3, folder.parent.name)
     with pytest.raises(pathalign.InputError, match=r"different scenario: link\.delay_slots is \d, not 9$"):
         resumed(copy, pathalign.load_scenario(scenario, {"link.delay_slots": 9}))
 
