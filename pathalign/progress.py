@@ -34,6 +34,9 @@ class Progress:
 
     def start(self, what: str, total: int) -> None: ...
 
+    def grow(self, count: int) -> None:
+        """More work has come to light."""
+
     def advance(self, count: int) -> None: ...
 
     def say(self, text: str) -> None: ...
@@ -49,13 +52,18 @@ class _Bar(Progress):
         if self._task is not None:
             self._bar.remove_task(self._task)
         self._task = self._bar.add_task(what, total=total)
-        self._what, self._total, self._done = what, total, 0
+        self._what, self._total, self._done, self._logged = what, total, 0, 0
+
+    def grow(self, count: int) -> None:
+        self._total += count
+        self._bar.update(self._task, total=self._total)
 
     def advance(self, count: int) -> None:
         self._bar.advance(self._task, count)
-        before, self._done = self._done, self._done + count
+        self._done += count
         # A log has no bar, so it gets a line for each fifth of the work.
-        if not self._bar.console.is_terminal and 5 * self._done // self._total > 5 * before // self._total:
+        if not self._bar.console.is_terminal and 5 * self._done // self._total > 5 * self._logged // self._total:
+            self._logged = self._done
             self.say(f"{self._what}: {self._done}/{self._total}")
 
     def say(self, text: str) -> None:
