@@ -1,4 +1,4 @@
-"""The first release, set beside this checkout so that both can be timed in one run."""
+"""Release 2.0.0, set beside this checkout so that both can be timed in one run."""
 
 import compileall
 import io
@@ -16,7 +16,7 @@ from typing import Any
 from benchmarks.timing import watched
 from shared.kernels import SWITCH
 
-RELEASE = "ae4d486"
+RELEASE = "1f2fd67"
 ROOT = Path(__file__).parent.parent
 #: Keywords of `timed`: this checkout with its kernels, the same without them, and the release.
 SIDES = ({}, {"compiled": False}, {"released": True})
