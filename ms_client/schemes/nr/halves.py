@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ms_client.schemes.nr.predictor import ORDER, Predictor
+from ms_client.schemes.linalg import TINY
 from ms_client.schemes.nr.search import search
-from ms_client.schemes.nr.search.linalg import TINY
 from ms_client.schemes.nr.targets import eigenvector_targets, port_targets, prb_targets
+from ms_client.schemes.predictor import ORDER, Predictor
 from shared.arrays import Array
 from shared.schemes.halves import MsContext, MsHalf
 from shared.schemes.nr.setup import SetupReader

@@ -5,7 +5,7 @@ The MS receives H w. Channels are (..., MS antennas, PRBs, ports), and targets (
 
 import numpy as np
 
-from ms_client.schemes.nr.search.linalg import unit
+from ms_client.schemes.linalg import unit
 from shared.arrays import Array
 from shared.schemes.nr.subbands import Band, subband_sizes
 

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+from ms_client.schemes.linalg import dominant, unit
 from ms_client.schemes.nr.search import search as search_targets
-from ms_client.schemes.nr.search.linalg import dominant, unit
 from ms_client.schemes.nr.targets import eigenvector_targets, prb_targets
 from shared.schemes.nr.etype2 import EType2, EType2Report
 from shared.schemes.nr.shapes import Shape

@@ -10,8 +10,8 @@ precoder there is nothing to mix.
 
 import numpy as np
 
+from ms_client.schemes.linalg import dominant
 from ms_client.schemes.nr.search.grid import coarse_responses, interpolate, summed_power
-from ms_client.schemes.nr.search.linalg import dominant
 from shared.arrays import Array
 from shared.schemes.nr.etype2 import EType2
 from shared.schemes.nr.shapes import Shape

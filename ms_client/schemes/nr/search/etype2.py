@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ms_client.schemes.linalg import leaders
 from ms_client.schemes.nr.search.beams import beam_candidates
-from ms_client.schemes.nr.search.linalg import leaders
 from ms_client.schemes.nr.search.quantise import roundings
 from ms_client.schemes.nr.search.taps import climb, gain, starting_points, support
 from shared.arrays import Array

@@ -11,7 +11,7 @@ for the targets x_t, (MS antennas, ports), scaled to equal strength. The search 
 
 import numpy as np
 
-from ms_client.schemes.nr.search.linalg import TINY, dominant, leaders, unit
+from ms_client.schemes.linalg import TINY, dominant, leaders, unit
 from ms_client.schemes.nr.search.quantise import Rounded, roundings
 from shared.arrays import Array
 from shared.schemes.nr.coefficients import dft_columns

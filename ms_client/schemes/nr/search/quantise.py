@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms_client.schemes.nr.search.linalg import TINY
+from ms_client.schemes.linalg import TINY
 from shared.arrays import Array
 from shared.schemes.nr.coefficients import AMPLITUDES, PHASES, REFERENCES, Coefficients
 

@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 
-from ms_client.schemes.nr.search.linalg import TINY, apply, dominant
+from ms_client.schemes.linalg import TINY, apply, dominant
 from shared.arrays import Array
 from shared.schemes.nr.coefficients import dft_columns
 from shared.schemes.nr.etype2 import EType2

@@ -1,9 +1,9 @@
-"""The NR MS's filter and predictor, on rays whose future is known."""
+"""The MS's filter and predictor, on rays whose future is known."""
 
 import numpy as np
 import pytest
 
-from ms_client.schemes.nr.predictor import Predictor
+from ms_client.schemes.predictor import Predictor
 from shared.schemes.nr.shapes import Shape
 from shared.streams import complex_normal
 

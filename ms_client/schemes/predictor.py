@@ -1,4 +1,4 @@
-"""What an NR MS can make of its own CSI-RS: a channel with less noise, and a prediction of it.
+"""What an MS can make of its own pilots: a channel with less noise, and a prediction of it.
 
 The MS takes each occasion to beams and delays, where few cells hold power and each holds few rays. Every cell is then
 an autoregressive series, y[n] = Σ_i a_i y[n - i] + e[n]. Its coefficients are fitted by least squares, forwards and
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ms_client.schemes.nr.search.linalg import TINY
+from ms_client.schemes.linalg import TINY
 from shared.arrays import Array
 from shared.schemes.nr.shapes import Shape
 
@@ -32,18 +32,20 @@ _LARGEST_GAIN = 3
 class Predictor:
     """Hears the channels (runs, MS antennas, PRBs, ports) of evenly spaced occasions.
 
-    With `order` 0 it only scales each cell by its share of signal, and the occasions may come at any times.
+    With `order` 0 it only scales each cell by its share of signal, and the occasions may come at any times. Ports that
+    are `beamformed` are beams already.
     """
 
-    def __init__(self, shape: Shape, order: int = ORDER) -> None:
+    def __init__(self, shape: Shape, order: int = ORDER, beamformed: bool = False) -> None:
         self._grid, self._order = (2, shape.n1, shape.n2), order
+        self._port_axes = () if beamformed else (-2, -1)
         self._past: deque[Array] = deque(maxlen=MEMORY)
         self._powers: deque[Array] = deque(maxlen=MEMORY)
 
     def hear(self, h: Array) -> None:
         """Take the next occasion."""
         runs, antennas, self._prbs, _ = h.shape
-        cells = fft.fftn(h.reshape(runs, antennas, self._prbs, *self._grid), axes=(2, 4, 5), norm="ortho")
+        cells = fft.fftn(h.reshape(runs, antennas, self._prbs, *self._grid), axes=(2, *self._port_axes), norm="ortho")
         cells = cells.transpose(0, 2, 4, 5, 1, 3).reshape(runs, -1, 2 * antennas)
         self._past.append(cells)
         self._powers.append(np.vecdot(cells, cells).real / (2 * antennas))
@@ -56,7 +58,7 @@ class Predictor:
         )
         runs, n1, n2 = len(cells), *self._grid[1:]
         cells = cells.reshape(runs, self._prbs, n1, n2, -1, 2, len(times)).transpose(0, 6, 4, 1, 5, 2, 3)
-        return fft.ifftn(cells, axes=(3, 5, 6), norm="ortho").reshape(*cells.shape[:4], -1)
+        return fft.ifftn(cells, axes=(3, *self._port_axes), norm="ortho").reshape(*cells.shape[:4], -1)
 
     def _series(self, run: int, ahead: int) -> Array:
         """Each cell from _REACH - 1 occasions ago to `ahead` from now: (cells, copies, _REACH + ahead)."""
