@@ -114,6 +114,12 @@ def _check_scheme(scenario: Scenario, ms: Ms, name: str) -> None:
     except InputError as error:
         joint = "." if str(error).startswith(tuple(type(feedback).model_fields)) else ": "
         raise InputError(f"{'' if ms.feedback is None else name + '.'}feedback{joint}{error}") from None
+    if feedback.max_rank > scheme.max_rank:
+        able = [other for other, each in BUILT_IN.items() if each.max_rank >= feedback.max_rank]
+        raise InputError(
+            f"{'' if ms.feedback is None else name + '.'}feedback.max_rank is {feedback.max_rank}, but scheme "
+            f"{feedback.scheme} reports one layer only; allowed: 1, or a scheme with that `max_rank`: {', '.join(able)}"
+        )
     if ms.antennas > 1 and not scheme.multi_antenna:
         able = [other for other, each in BUILT_IN.items() if each.multi_antenna]
         raise InputError(

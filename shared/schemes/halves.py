@@ -40,6 +40,14 @@ class Estimate:
     predicted_nmse: float | None = None
     #: Gain and phase are unknown, so an NMSE means nothing.
     direction_only: bool = False
+    #: (runs,): how many layers the MS asked for. With `direction_only`, the axis of MS antennas then holds the layers,
+    #: strongest first, and zeros past the rank. Otherwise the layers are the channel's leading eigenvectors.
+    rank: Array | None = None
+
+    @property
+    def layered(self) -> bool:
+        """Whether `gains` is (runs, layers, parts, M)."""
+        return self.direction_only and self.rank is not None and self.gains.ndim == 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +91,11 @@ class BsContext:
     options: Mapping[str, Any] = field(default_factory=dict, compare=False)
     #: The weight files that the `Scheme` declares, by name. Both ends have checked them.
     weights: Mapping[str, Path] = field(default_factory=dict, compare=False)
+
+    @property
+    def max_rank(self) -> int:
+        """The most layers that this MS may ask for. It learns that from the scheme's set-up bits."""
+        return min(self.feedback.max_rank, self.ms_antennas)
 
 
 class BsHalf(ABC):

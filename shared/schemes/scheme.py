@@ -72,6 +72,8 @@ class Scheme:
     #: Files that both ends hold before a run, by name. They are hashed, checked at both ends and copied into the run
     #: folder. Each half finds their paths as `context.weights`.
     weights: Mapping[str, str | PathLike[str]] = field(default_factory=dict, hash=False)
+    #: The most layers that it reports. A higher `feedback.max_rank` is refused.
+    max_rank: int = 1
 
     def keys_read(self) -> list[str] | None:
         """`keys`, and those of its `options`."""

@@ -11,6 +11,8 @@ from shared.tables import Means, Table, Word
 
 #: The range of `budget_bits` times `period_slots`.
 MIN_REPORT_BITS, MAX_REPORT_BITS = 8, 16384
+#: The most layers that one MS is sent.
+MAX_RANK = 2
 _WIDTHS = "1 to 16, or 32 for float32"
 
 
@@ -33,6 +35,9 @@ class Feedback(Table):
     offset_slots: Annotated[
         int, Field(ge=0, le=999), Means("Where in its period an MS reports, counted from the slot in which it joins.")
     ] = 0
+    max_rank: Annotated[
+        int, Field(ge=1, le=MAX_RANK), Means("The most layers that an MS may report. It picks the number itself.")
+    ] = 1
     covariance: Annotated[
         Literal["full", "block", "modes"],
         Word,
