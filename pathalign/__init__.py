@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from pathalign import nr, plugin
     from pathalign.api import replay, run
     from pathalign.dataset.arrays import channel
+    from pathalign.dataset.export import export
+    from pathalign.dataset.score import score
     from pathalign.play.result import Result
     from pathalign.registry.lookup import register
     from pathalign.scenario.loading import load_scenario
@@ -30,6 +32,7 @@ __all__ = [
     "RunError",
     "Scenario",
     "channel",
+    "export",
     "frontier",
     "load_scenario",
     "nr",
@@ -39,12 +42,15 @@ __all__ = [
     "register",
     "replay",
     "run",
+    "score",
     "sweep",
 ]
 
 _HOMES = {
     "pathalign.api": ("run", "replay"),
     "pathalign.dataset.arrays": ("channel",),
+    "pathalign.dataset.export": ("export",),
+    "pathalign.dataset.score": ("score",),
     "pathalign.play.result": ("Result",),
     "pathalign.registry.lookup": ("register",),
     "pathalign.scenario.loading": ("load_scenario",),

@@ -23,6 +23,8 @@ CALLS = {
     "overhead": f"scenario overrides out antennas counts schemes {STUDY}",
     "register": "name scheme_or_policy",
     "channel": "scenario overrides ms run tone_step",
+    "export": "scenario overrides out ms tone_step uplink eigenvectors progress",
+    "score": "truth estimate form",
     "Result.estimate": "self ms run tone_step",
     "nr.etype2": "eigenvectors shape combination",
     "plugin.codec": "encode decode bits precoders options weights load ladder description",

@@ -28,12 +28,12 @@ def export(
     plugins: options.Plugins = None,
 ) -> None:
     """Write a scenario's true channels to a file, which also plays back as a trace."""
-    from pathalign.dataset.export import Contents, export
+    from pathalign.dataset.export import Contents, write
     from pathalign.progress import shown
 
     scenario = options.scenario_from(file, settings, runs)
     with shown(True) as progress:
-        arrays = export(scenario, out, Contents(tone_step, ms, uplink, eigenvectors), progress)
+        arrays = write(scenario, out, Contents(tone_step, ms, uplink, eigenvectors), progress)
     for array in arrays:
         print(f"{array.name} {array.shape}: {array.meaning}")
     print(printable(f"Written to {out}. `pathalign inspect` on it prints a scenario that plays it."))

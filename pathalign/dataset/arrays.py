@@ -15,6 +15,7 @@ from pathalign.scenario.warnings import scenario_warnings
 from shared.arrays import Array
 from shared.errors import require_whole
 from shared.pilots import PRB_TONES
+from shared.schemes.settings import Feedback
 
 #: A piece of a run holds about this many values, even on every tone.
 _PIECE_VALUES = 1 << 21
@@ -55,8 +56,10 @@ def comb(scenario: Scenario, tone_step: int) -> Array:
 
 
 def air_of(scenario: Scenario, ms: int, run: int) -> MsAir:
+    """No scheme is played, so a trace need have no steps for one to train on."""
     dropped = scenario.of_run(run)
-    return MsAir(dropped, dropped.mobiles[ms], ms, range(run, run + 1))
+    untrained = dropped.mobiles[ms].model_copy(update={"feedback": Feedback(scheme="nr-type1")})
+    return MsAir(dropped, untrained, ms, range(run, run + 1))
 
 
 def pieces(scenario: Scenario, true: Channel) -> Iterator[Responses]:

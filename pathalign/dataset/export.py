@@ -3,9 +3,10 @@
 import math
 import shutil
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -14,11 +15,14 @@ from pathalign.air.ms_air import MsAir
 from pathalign.air.traces.frequency import EXPORT_KEY, EXPORT_MARK
 from pathalign.dataset.arrays import air_of, comb, on_tones, pieces
 from pathalign.measure.directions import subband_directions, subband_edges
-from pathalign.progress import Progress, warn
+from pathalign.progress import Progress, shown, warn
+from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.schema import Scenario
-from pathalign.store.files import make_folder, writing
+from pathalign.scenario.warnings import scenario_warnings
+from pathalign.store.files import Destination, make_folder, writing
 from shared.arrays import Array
 from shared.errors import InputError, require_whole
+from shared.pilots import PRB_TONES
 
 _STORED = np.dtype("<c8")
 
@@ -28,10 +32,9 @@ class Contents:
     """What an export holds."""
 
     tone_step: int
-    #: None is all of them.
-    mobiles: Sequence[int] | None = None
-    uplink: bool = False
-    eigenvectors: bool = False
+    mobiles: Sequence[int] | None
+    uplink: bool
+    eigenvectors: bool
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,27 @@ class Exported:
     values: Callable[[MsAir], Iterator[Array]]
 
 
-def export(scenario: Scenario, path: Path, contents: Contents, progress: Progress) -> list[Exported]:
-    """Write the file whole or not at all, and never over another. docs/traces.md describes it."""
+def export(
+    scenario: Source = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: Destination,
+    ms: Sequence[int] | None = None,
+    tone_step: int = PRB_TONES,
+    uplink: bool = False,
+    eigenvectors: bool = False,
+    progress: bool = False,
+) -> dict[str, tuple[int, ...]]:
+    """Write a scenario's true channels to the new .npz file `out`, as the command does. Gives the arrays' shapes."""
+    loaded = load_scenario(scenario, overrides)
+    warn(scenario_warnings(loaded))
+    with shown(progress) as display:
+        arrays = write(loaded, Path(out), Contents(tone_step, ms, uplink, eigenvectors), display)
+    return {array.name: array.shape for array in arrays}
+
+
+def write(scenario: Scenario, path: Path, contents: Contents, progress: Progress) -> list[Exported]:
+    """Write the file whole or not at all, and never over another."""
     ids = _chosen(scenario, contents)
     arrays = _arrays(scenario, ids, contents)
     _check_destination(path, sum(math.prod(array.shape) for array in arrays) * _STORED.itemsize)

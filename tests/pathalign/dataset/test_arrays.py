@@ -65,6 +65,13 @@ def test_an_export_plays_back_on_every_tone(tmp_path, example, keys):
     assert np.abs(steps / steps.mean() - 1).mean() < 1e-3
 
 
+def test_a_trace_needs_no_training_steps_to_be_exported(tmp_path):
+    path = save(tmp_path / "short.npz", "npz", arrays_for("plain"))
+    scenario = {"slots": 12, "cell": {"antennas": 4}, "ms": [{"trace": path}]}
+    assert pathalign.export(scenario, out=tmp_path / "out.npz") == {"H": (1, 1, 12, 1, 86, 4)}
+    np.testing.assert_allclose(np.load(tmp_path / "out.npz")["H"][0, 0], pathalign.channel(scenario), atol=1e-5)
+
+
 def test_an_export_never_overwrites_and_leaves_nothing_when_it_is_refused(tmp_path):
     (tmp_path / "mine.npz").write_text("mine")
     cases = [
