@@ -37,6 +37,9 @@ class SoundingConfig:
     period_slots: int
     #: How often to test for drift. With 0 there is no sounding after the training.
     refresh_slots: int
+    #: With no tests for drift, as on a trace: for how many slots to count the soundings that would go on in a cell.
+    #: The training is taken to be some of these, so only what it has more is counted beside them.
+    nominal_slots: int = 0
 
 
 class Sounder(StatisticsSource):
@@ -49,6 +52,8 @@ class Sounder(StatisticsSource):
         #: The slots of the newest soundings, and how many have come since the last test.
         self._window, self._fresh = range(config.first_slot - count * step, config.first_slot, step), 0
         self._slot, self._uncounted, self._doubts = config.first_slot, count * config.elements, Doubts(0)
+        if config.nominal_slots:
+            self._uncounted -= min(count, config.nominal_slots // step) * config.elements
         if logged is None:
             self._learn(None)
         else:
@@ -89,6 +94,8 @@ class Sounder(StatisticsSource):
         if config.refresh_slots and (slot - config.first_slot) % config.period_slots == 0:
             self._window = range(slot - (len(self._window) - 1) * config.period_slots, slot + 1, config.period_slots)
             self._fresh += 1
+            self._uncounted += config.elements
+        elif config.nominal_slots and (slot - config.first_slot) % config.period_slots == 0:
             self._uncounted += config.elements
         elements, self._uncounted = self._uncounted, 0
         return elements

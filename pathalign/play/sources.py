@@ -71,7 +71,9 @@ def statistics_source(
         return format1.Sounder(old, hear, ms.join_slot)
     learner = scenario.scheme_of(ms).from_soundings or ours
     elements = ms.antennas * cell.tones // comb
-    config = SoundingConfig(cell.antennas, cell.tones, elements, learner, ms.join_slot, *timing)
+    goes_on = ms.trace and sounding.refresh_slots and not scenario.has(Old.UNSOUNDED_TRACES)
+    nominal_slots = len(scenario.slots_of(ms)) if goes_on else 0
+    config = SoundingConfig(cell.antennas, cell.tones, elements, learner, ms.join_slot, *timing, nominal_slots)
     history = History(hear, cell.tones, comb, noise_var, longest, ratio, cell.panel)
     return Sounder(config, history, _uplink_name(scenario, k, runs.start, longest), logged)
 
