@@ -86,7 +86,8 @@ def _unlearnt(scenario: Scenario, ms: Ms, key: str) -> str | None:
     if source == "reported" and key in _OF_THE_UPLINK:
         return "the MS reports its statistics, so the BS does not sound it"
     if source == "trained" and key in ("statistics", "carrier_ratio", "cluster_shadowing_db", "refresh_slots"):
-        return "the BS trains on a trace once, on its own downlink"
+        uncounted = key == "refresh_slots" and not scenario.sounding.refresh_slots
+        return None if uncounted else "the BS trains on a trace once, on its own downlink"
     return "a trace is sounded in every slot" if ms.trace and key == "period_slots" else None
 
 
@@ -115,7 +116,8 @@ def _cell(scenario: Scenario, parts: list[str]) -> str | None:
             return "a trace holds the array's own response"
         return "cell.panel.subarray is 1" if parts[1] == "tilt_deg" and panel.subarray == 1 else None
     if key == "tone_spacing_hz" and all(ms.taps is not None for ms in mobiles):
-        return "one-ring taps are given in samples"
+        stated = "symbols_per_slot" in scenario.radio.model_fields_set
+        return "one-ring taps are given in samples" if stated else None
     return None
 
 

@@ -47,6 +47,7 @@ def load_scenario(source: Source = None, overrides: Mapping[str, Any] | None = N
         assign(data, each.parts, each.value, "")
         adjusted += [] if each.expected and _is_example(source) else [each.warning]
     scenario = _validated(data).changed(format=FORMAT, plugins={})
+    scenario = scenario.changed(radio=scenario.radio.fitted_to(scenario.cell))
     check(scenario)
     _refuse_fixed_drops(scenario, given)
     pins = current_pins(scenario)
