@@ -13,6 +13,7 @@ from bs_server.policies.interface import MsView, Policy
 from shared.aligning import DeltaPlan
 from shared.errors import DecodeError, InputError
 from shared.limits import MAX_RESOURCES
+from shared.notices import Code
 from shared.pilots import FftPilots
 from shared.schemes.settings import MAX_REPORT_BITS, MIN_REPORT_BITS
 from shared.wire.access import UNITS_PER_MS, Access, Contention, Grants
@@ -189,7 +190,9 @@ class Granter:
             if place := bisect_right(sizes, bits):
                 granted[k] = sizes[place - 1]
             else:
-                self.warnings[f"policy {name} made grants below an MS's smallest size, which were not sent"] = None
+                self.warnings[
+                    Code.POLICY(f"policy {name} made grants below an MS's smallest size, which were not sent")
+                ] = None
         if (total := sum(granted.values())) > budget:
             raise InputError(
                 f"policy {name} granted {total} bits in slot {slot}; allowed: up to uplink.budget_bits = {budget}"

@@ -10,6 +10,7 @@ import numpy as np
 from bs_server.policies.interface import MsView, PolicyContext
 from bs_server.policies.turns import Equal
 from shared.arrays import Array
+from shared.notices import Code
 
 #: The shares follow a changed loss rate this often. Joins, leaves and new statistics are followed at once.
 REPLAN_SLOTS = 16
@@ -79,7 +80,7 @@ class ByPredictedError(Equal, ABC):
         if not self._unpredicted:
             return []
         ids = ", ".join(map(str, sorted(self._unpredicted)))
-        return [f"MS {ids}: its scheme cannot predict its error, so the policy gave it an equal share"]
+        return [Code.POLICY(f"MS {ids}: its scheme cannot predict its error, so the policy gave it an equal share")]
 
 
 def _measured(ms: MsView, least: float, delivery: float) -> Array | None:

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from functools import cached_property
 
+from shared.notices import Code
 from shared.schemes.halves import BsHalf, Estimate
 from shared.tracking.kalman import Tracker
 from shared.tracking.steady import SteadyError
@@ -47,25 +48,34 @@ class TrackingHalf(BsHalf):
         self._reports += 1
 
     def warnings(self) -> list[str]:
-        found, covariance = [], self.context.feedback.covariance
+        found: list[str] = []
+        covariance = self.context.feedback.covariance
         if self._coarseness > COARSEST * self._reports:
             found.append(
-                "the quantiser is coarse against the channel's change between reports, so its error is not "
-                "white and the predicted NMSE may be too good"
+                Code.APPROXIMATE(
+                    "the quantiser is coarse against the channel's change between reports, so its error is not "
+                    "white and the predicted NMSE may be too good"
+                )
             )
         if covariance == "block":
             found.append(
-                "the per-tap block approximation drops the correlation between colliding taps, so the "
-                "predicted NMSE may be too good, most of all with a fixed Δ"
+                Code.APPROXIMATE(
+                    "the per-tap block approximation drops the correlation between colliding taps, so the "
+                    "predicted NMSE may be too good, most of all with a fixed Δ"
+                )
             )
         elif covariance == "modes" and not self.tracks_by_mode:
             found.append(
-                'feedback.covariance = "modes" has no effect, since each value of this scheme\'s reports mixes '
-                "several modes: the full covariance was kept"
+                Code.NO_EFFECT(
+                    'feedback.covariance = "modes" has no effect, since each value of this scheme\'s reports mixes '
+                    "several modes: the full covariance was kept"
+                )
             )
         elif covariance == "modes":
             found.append(
-                'feedback.covariance = "modes" drops the correlation between modes, which costs accuracy where '
-                "many taps collide, most of all with a fixed Δ"
+                Code.APPROXIMATE(
+                    'feedback.covariance = "modes" drops the correlation between modes, which costs accuracy where '
+                    "many taps collide, most of all with a fixed Δ"
+                )
             )
         return found

@@ -18,6 +18,7 @@ from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
 from shared.arrays import Array
 from shared.errors import InputError
+from shared.notices import Code, Notice, prefixed
 from shared.panel import Panel
 
 _SHELF = Shelf()
@@ -87,7 +88,10 @@ def trace_channel(scenario: Scenario, ms: Ms, ms_id: int) -> tuple[Channel, list
     def baseband(slot: int) -> Array:
         return gains[None, slot - first_slot] if 0 <= slot - first_slot < len(gains) else nothing
 
-    return PathChannel(recording.delays, baseband), [f"trace: {text}" for text in notices + recording.notices]
+    return PathChannel(recording.delays, baseband), [
+        prefixed("trace", text if isinstance(text, Notice) else Code.TRACE_MISREAD(text))
+        for text in notices + recording.notices
+    ]
 
 
 def first_step(scenario: Scenario, ms: Ms) -> int:
@@ -120,7 +124,9 @@ def _stride(link: Link, slot_s: float) -> tuple[int, list[str]]:
     if stride == 1:
         return 1, []
     return stride, [
-        f"its time step is {link.step_s:g} s and cell.slot_s is {slot_s:g}, so one step in {stride} is played"
+        Code.TRACE_STEPS(
+            f"its time step is {link.step_s:g} s and cell.slot_s is {slot_s:g}, so one step in {stride} is played"
+        )
     ]
 
 
@@ -134,7 +140,7 @@ def _untrained(steps: int, stride: int, train: int, slots: int, learns: bool) ->
         )
     if steps < slots:
         raise InputError(f"it is too short: {has}, and slots needs {slots}")
-    return (
+    return Code.TRACE_UNTRAINED(
         f"{has}, fewer than train_slots + slots = {train} + {slots}. The scheme needs no training, so slot 0 is "
         "step 0. A scheme that trains would be scored on later steps"
     )
@@ -177,11 +183,17 @@ def _from_response(link: Link, recipe: _Recipe) -> tuple[Array, Array, list[str 
     delays -= best_timing(gains, delays)
     notices = [doubts.tones_like_paths(values)]
     if fit.missed > _MISSED_SHARE:
-        notices.append(f"{fit.missed:.1%} of its power is spread evenly over all delays, and is left out as noise")
+        notices.append(
+            Code.TRACE_UNFITTED(
+                f"{fit.missed:.1%} of its power is spread evenly over all delays, and is left out as noise"
+            )
+        )
     if fit.crowded:
         notices.append(
-            f"it has power at all delays that tones {spacing_hz:g} Hz apart can tell apart, so the channel between "
-            "them is a guess. Check `trace_axes`, or save more tones"
+            Code.TRACE_UNFITTED(
+                f"it has power at all delays that tones {spacing_hz:g} Hz apart can tell apart, so the channel between "
+                "them is a guess. Check `trace_axes`, or save more tones"
+            )
         )
     # The paths already reach about three taps before the first true one.
     return gains, delays + math.ceil(-delays.min()) + GUARD_TAPS - 3, notices

@@ -3,6 +3,7 @@
 import numpy as np
 
 from shared.arrays import Array
+from shared.notices import Code
 from shared.pilots import PRB_TONES, BlockPilots, Pilots
 from shared.quantisers.scalar import FLOAT32, dequantise
 from shared.schemes.halves import BsContext, BsHalf, Estimate
@@ -81,4 +82,4 @@ class Jiang(BsHalf):
         return Estimate(gains.reshape(self.context.runs, self._blocks, -1), edges=edges)
 
     def warnings(self) -> list[str]:
-        return ["the filter takes the channel as flat over 12 tones, so it cannot predict its error"]
+        return [Code.NO_FIGURE("the filter takes the channel as flat over 12 tones, so it cannot predict its error")]

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from pathalign.measure.directions import subband_edges
+from pathalign.measure.notices import listed, merged
 from pathalign.measure.overhead import Overhead
 from pathalign.measure.tally import Tally
 from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario
-from pathalign.scenario.tables.radio import Radio
+from pathalign.scenario.tables.radio import Radio, symbols_in
 from pathalign.scenario.warnings import scenario_warnings
+from shared.notices import Code
 from shared.pilots import FftPilots
 
 #: More power than this outside what an estimate can hold gets a warning. It limits the NMSE to -13 dB.
@@ -25,40 +27,57 @@ def ms_warnings(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> list
     return found if scenario.has(Old.FEW_WARNINGS) else [*found, *_of_the_scoring(scenario, tally, entry)]
 
 
-def run_warnings(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]], shares: Overhead) -> list[str]:
-    """The MSs' warnings, each once with the MSs that it concerns, and then those of the whole run."""
+def run_doubts(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]], shares: Overhead) -> dict[str, Any]:
+    """The summary's `notices`, and its `warnings`: the same texts, merged only where they are equal."""
     whom: dict[str, list[int]] = {}
     for entry in mobiles:
-        for text in entry["warnings"]:
+        missed = [Code.MISSED_DEADLINES("deadlines were missed, so the result depends on real time")]
+        for text in [*entry["warnings"], *(missed if entry["missed"] else ())]:
             whom.setdefault(text, []).append(entry["id"])
-        if entry["missed"]:
-            whom.setdefault("deadlines were missed, so the result depends on real time", []).append(entry["id"])
     everyone = len(mobiles) > 1 and len(mobiles)
-    found = [
+    warnings = [
         f"{'every MS' if len(ids) == everyone else 'MS ' + ', '.join(map(str, ids))}: {text}"
         for text, ids in whom.items()
     ]
-    if scenario.has(Old.FEW_WARNINGS):
-        return found
-    return list(dict.fromkeys([*found, *_of_overhead(scenario, shares), *scenario_warnings(scenario), *tally.notices]))
+    general = [*_of_overhead(scenario, shares), *scenario_warnings(scenario), *tally.notices]
+    newer = list(_of_intervals(scenario, mobiles))
+    if not scenario.has(Old.FEW_WARNINGS):
+        warnings += [*general, *(() if scenario.has(Old.SILENT_INTERVALS) else newer)]
+    notices = merged([*(listed(text, ids) for text, ids in whom.items()), *map(listed, [*general, *newer])])
+    return {"notices": notices, "warnings": list(map(str, dict.fromkeys(warnings)))}
+
+
+def _of_intervals(scenario: Scenario, mobiles: list[dict[str, Any]]) -> Iterator[str]:
+    traced = [entry for entry, ms in zip(mobiles, scenario.mobiles, strict=False) if ms.trace]
+    if traced and scenario.runs > 1:
+        scores = [entry["sgcs_subband"] for entry in traced if entry["sgcs_subband"] is not None]
+        span = (
+            f", while the MSs' subband SGCS lies between {min(scores):.2f} and {max(scores):.2f}" if scores[1:] else ""
+        )
+        yield Code.TRACE_INTERVALS(
+            f"every run plays the same trace, so the intervals cover only the noise and not other channels{span}"
+        )
 
 
 def _of_overhead(scenario: Scenario, shares: Overhead) -> Iterator[str]:
     for direction, share in (("DL", shares.dl_share), ("UL", shares.ul_share)):
         if share > 1:
             yield (
-                f"the signalling does not fit in the band: it needs {100 * share:,.0f} % of the {direction}'s "
-                "resource elements, so the net SE is 0; [radio] says what a slot can carry"
+                Code.NO_ROOM(
+                    f"the signalling does not fit in the band: it needs {100 * share:,.0f} % of the {direction}'s "
+                    "resource elements, so the net SE is 0; [radio] says what a slot can carry"
+                )
             )
-    # With the normal cyclic prefix, 14 symbols take as long as 15 without.
-    symbols = scenario.cell.slot_s * scenario.cell.tone_spacing_hz * 14 / 15
+    symbols = symbols_in(scenario.cell)
     if (
         scenario.radio.symbols_per_slot == Radio().symbols_per_slot
         and not 0.6 < symbols / Radio().symbols_per_slot < 1.5
     ):
         yield (
-            f"overhead and net SE take a slot to have {scenario.radio.symbols_per_slot} symbols, but cell.slot_s and "
-            f"cell.tone_spacing_hz give about {symbols:.3g}; set radio.symbols_per_slot"
+            Code.SLOT_LENGTH(
+                f"overhead and net SE take a slot to have {scenario.radio.symbols_per_slot} symbols, but cell.slot_s "
+                f"and cell.tone_spacing_hz give about {symbols:.3g}; set radio.symbols_per_slot"
+            )
         )
 
 
@@ -66,52 +85,64 @@ def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) 
     ms = scenario.mobiles[entry["id"]]
     if scenario.statistics_of(ms) == "trained":
         yield (
-            f"a trace has no uplink, so its statistics were learnt from its first {scenario.train_slots_of(ms)} "
-            "steps, which come before slot 0 and are not scored"
+            Code.TRACE_STEPS(
+                f"a trace has no uplink, so its statistics were learnt from its first {scenario.train_slots_of(ms)} "
+                "steps, which come before slot 0 and are not scored"
+            )
         )
     if scenario.learns(ms):
         if scenario.has(Old.FEW_WARNINGS) or entry["predicted_nmse_db"] is not None:
-            yield "the statistics are learnt, so a predicted NMSE is only as good as they are"
+            yield Code.LEARNT("the statistics are learnt, so a predicted NMSE is only as good as they are")
     elif ms.drift_deg_per_s and scenario.statistics_of(ms) == "known":
-        yield "the paths drift, but known statistics stay as they were in slot 0"
+        yield Code.STALE_STATISTICS("the paths drift, but known statistics stay as they were in slot 0")
     period, sequence = scenario.feedback_of(ms).period_slots, tally.delta_sequence
     first = ms.join_slot + scenario.feedback_of(ms).offset_slots
     met = {sequence[(first + period * i) % len(sequence)] for i in range(len(sequence))}
     at_will = tally.listens[entry["id"]] or entry["grants"]
     if scenario.scheme_of(ms).pilots is FftPilots and not at_will and met != set(sequence):
-        yield f"with a report every {period} slots, the reports meet only Δ = {sorted(met)}"
+        yield Code.POOR_SETTING(f"with a report every {period} slots, the reports meet only Δ = {sorted(met)}")
     measured, predicted = entry["nmse_db"], entry["predicted_nmse_db"]
     # One run of the default length scatters by about 0.5 dB, so few runs need a wider gap to mean anything.
     limit = max(0.5, 2 / math.sqrt(scenario.runs))
     if measured is not None and predicted is not None and abs(measured - predicted) > limit:
-        yield f"measured and predicted NMSE differ by more than {limit:.1f} dB"
+        # Learnt statistics are never the true ones, so with them some gap is no sign of a fault.
+        code = Code.LEARNT if scenario.learns(ms) else Code.MISPREDICTED
+        yield code(f"measured and predicted NMSE differ by more than {limit:.1f} dB")
 
 
 def _of_the_scoring(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> Iterator[str]:
     k, warmup = entry["id"], tally.warmup
     slots = scenario.slots_of(scenario.mobiles[k])
     if slots.stop <= warmup:
-        yield "it leaves before the warm-up ends, so it is not scored; set warmup before its leave_slot"
+        yield Code.NO_WARMUP("it leaves before the warm-up ends, so it is not scored; set warmup before its leave_slot")
     elif slots.start and warmup - slots.start < max(min(warmup // 2, _SETTLING_SLOTS), 1):
         yield (
-            f"it joins in slot {slots.start} and is scored from slot {max(warmup, slots.start)}, with "
-            f"{'little' if warmup > slots.start else 'no'} warm-up, so its figures and the cell's include its start; "
-            "set warmup well past its join_slot"
+            Code.NO_WARMUP(
+                f"it joins in slot {slots.start} and is scored from slot {max(warmup, slots.start)}, with "
+                f"{'little' if warmup > slots.start else 'no'} warm-up, so its figures and the cell's include its "
+                "start; set warmup well past its join_slot"
+            )
         )
     if entry["blank_slots"]:
-        yield "slots in which its channel is zero are left out of the figures, and counted in blank_slots"
+        yield Code.BLANK_SLOTS(
+            "slots in which its channel is zero are left out of the figures, and counted in blank_slots"
+        )
     if (entry["outside_power"] or 0) > MOST_OUTSIDE:
-        yield _of_outside_power(scenario, tally, entry)
+        yield Code.OUTSIDE_POWER(_of_outside_power(scenario, tally, entry))
     estimate, scored = tally.last_estimates.get(k), set(subband_edges(scenario))
     # Ports that the BS beamforms from its soundings change within a subband at no cost in bits.
     reported = estimate and estimate.direction_only and scenario.scheme_of(scenario.mobiles[k]).from_soundings is None
     own = set(estimate.edges or ()) if estimate and reported else set()
     if own and own != scored:
-        yield (
-            "its precoders are for wider subbands than the subband figures take, so other schemes get finer ones"
-            if own < scored
-            else "its precoders change inside a subband of the subband figures, which hold it to one direction there"
-        ) + "; score.subband_prbs sets that subband for every scheme"
+        yield Code.OTHER_SUBBANDS(
+            (
+                "its precoders are for wider subbands than the subband figures take, so other schemes get finer ones"
+                if own < scored
+                else "its precoders change inside a subband of the subband figures, which hold it to one "
+                "direction there"
+            )
+            + "; score.subband_prbs sets that subband for every scheme"
+        )
 
 
 def _of_outside_power(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> str:

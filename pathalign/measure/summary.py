@@ -9,7 +9,7 @@ import numpy as np
 from bs_server.core.ledger import MS_COSTS
 from bs_server.journal import End
 from pathalign.measure.directions import subband_edges
-from pathalign.measure.doubts import ms_warnings, run_warnings
+from pathalign.measure.doubts import ms_warnings, run_doubts
 from pathalign.measure.events import Event
 from pathalign.measure.intervals import interval, nmse_deviations
 from pathalign.measure.overhead import ledger_totals, overhead, reserved_share
@@ -44,6 +44,9 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "net_se_subband": _named(shares.data_share * subband_rates[:, :2]),
     }
     mobiles = [_mobile(scenario, tally, k) for k in range(len(scenario.mobiles))]
+    doubts = run_doubts(scenario, tally, mobiles, shares)
+    for entry in mobiles:
+        entry["warnings"] = list(map(str, entry["warnings"]))
     return {
         "format": scenario.format,
         "transport": end.transport,
@@ -66,7 +69,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "overhead": {**shares._asdict(), "ul_reserved_share": reserved_share(scenario, tally), "fits": shares.fits},
         "ledger": _ledger(scenario, tally),
         "http_bytes": end.http_bytes,
-        "warnings": run_warnings(scenario, tally, mobiles, shares),
+        **doubts,
         "ms": mobiles,
         "per_run": _per_run(error, power, by_run),
     }

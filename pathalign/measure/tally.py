@@ -8,7 +8,6 @@ import numpy as np
 from bs_server.core.ledger import CELL_COSTS, MS_COSTS, SlotRecord
 from pathalign.measure.events import events_of
 from pathalign.measure.rates import RATE_NAMES
-from pathalign.progress import warn
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.schemes.halves import Estimate
@@ -92,11 +91,8 @@ class Tally:
         self.delta_sequence: tuple[int, ...] = ()
 
     def warn(self, text: str, ms: int | None = None) -> None:
-        """Add a warning about the run, or one MS, to the summary, and print it on standard error. Each counts once."""
-        known = self.notices if ms is None else self.warnings[ms]
-        if text not in known:
-            known[text] = None
-            warn([text if ms is None else f"MS {ms}: {text}"])
+        """Add a notice about the run, or one MS, to the summary. Each counts once."""
+        (self.notices if ms is None else self.warnings[ms])[text] = None
 
     def add_signalling(self, record: SlotRecord, runs: range, costs: Array, cell_costs: Array) -> None:
         """Add a slot of a batch of `runs`, given the costs of one of them."""

@@ -3,15 +3,18 @@
 from pathlib import Path
 
 from bs_server.journal import End
+from pathalign.measure.notices import listed, merged
 from pathalign.measure.tally import Tally
 from pathalign.play.ending import conclude
 from pathalign.play.logged import logged_slots
 from pathalign.play.result import Result
 from pathalign.progress import Progress, warn
 from pathalign.scenario.pins import changes, current_pins
+from pathalign.scenario.warnings import scenario_warnings
 from pathalign.store.run_folder import JOURNAL, SUMMARY, read_scenario
 from pathalign.store.stored_summary import hold_to_stored
 from shared.errors import InputError, PluginError
+from shared.notices import Code
 
 
 def rebuild(folder: Path, progress: Progress) -> Result:
@@ -29,7 +32,8 @@ def rebuild(folder: Path, progress: Progress) -> Result:
         if not changed:
             raise
         raise InputError(f"{'; '.join(changed)}. Now {error}") from error
-    warnings += [f"{each}; the folder's own bits and weights were replayed" for each in changed]
-    warn(warnings)
-    result.summary["warnings"] += warnings
+    warnings += [Code.CODE_CHANGED(f"{each}; the folder's own bits and weights were replayed") for each in changed]
+    warn([*scenario_warnings(scenario), *warnings])
+    result.summary["warnings"] += map(str, warnings)
+    result.summary["notices"] = merged([*result.summary["notices"], *map(listed, warnings)])
     return result

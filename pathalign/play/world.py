@@ -25,6 +25,7 @@ from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario
 from shared.aligning import DeltaPlan
 from shared.errors import DecodeError, InputError
+from shared.notices import Code
 from shared.pilots import FftPilots
 from shared.streams import Purpose, stream
 from shared.wire.access import Contention
@@ -166,8 +167,10 @@ class World:
         long = station.longest_report >= RATE_DEPENDENT_UCI.start
         if link.crc and link.code_rate is None and long and not self.scenario.has(Old.FEW_WARNINGS):
             yield (
-                f"NR gives a report of {RATE_DEPENDENT_UCI.start} to {RATE_DEPENDENT_UCI[-1]} bits a second CRC at "
-                "low code rates, so the count of CRC bits is a lower bound; link.code_rate makes it exact"
+                Code.CRC_BOUND(
+                    f"NR gives a report of {RATE_DEPENDENT_UCI.start} to {RATE_DEPENDENT_UCI[-1]} bits a second CRC at "
+                    "low code rates, so the count of CRC bits is a lower bound; link.code_rate makes it exact"
+                )
             )
 
 

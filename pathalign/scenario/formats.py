@@ -19,6 +19,7 @@ class Old(Enum):
     FEW_WARNINGS = 1, "Only schemes, statistics and deadlines gave warnings."
 
     UNSOUNDED_TRACES = 2, "The ledger had no sounding after the training on a trace."
+    SILENT_INTERVALS = 2, "Nothing warned that the intervals of a trace cover only the noise."
 
     def __init__(self, last_format: int, meaning: str) -> None:
         self.last_format = last_format

@@ -6,6 +6,7 @@ from itertools import takewhile
 from pathalign.scenario.idle import why_idle
 from pathalign.scenario.overrides import key_parts
 from pathalign.scenario.schema import Scenario
+from shared.notices import Code
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
@@ -16,16 +17,21 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
 def study_warnings(scenarios: Sequence[Scenario], keys: Sequence[str]) -> list[str]:
     """Those of a study of `scenarios`, whose user set or varied `keys`. A key is idle if it is so in all of them."""
     waits = [key for key in keys if key_parts(key) in (["link", "deadline_s"], ["link", "join_timeout_s"])]
-    return [*_warnings(scenarios, keys), *(f"{key} has no effect: a study runs in memory" for key in waits)]
+    return [
+        *_warnings(scenarios, keys),
+        *(Code.NO_EFFECT(f"{key} has no effect: a study runs in memory") for key in waits),
+    ]
 
 
 def _warnings(scenarios: Sequence[Scenario], keys: Sequence[str]) -> list[str]:
-    found = []
+    found: list[str] = []
     for key in keys if scenarios else ():
         reasons = list(takewhile(bool, (why_idle(each, key) for each in scenarios)))
         if len(reasons) == len(scenarios):
-            found.append(f"{key} has no effect: {'; '.join(map(str, dict.fromkeys(reasons)))}")
-    found += [warning for each in scenarios for warning in (*each.adjusted, *_of_the_population(each))]
+            found.append(Code.NO_EFFECT(f"{key} has no effect: {'; '.join(map(str, dict.fromkeys(reasons)))}"))
+    found += [
+        warning for each in scenarios for warning in (*map(Code.ADJUSTED, each.adjusted), *_of_the_population(each))
+    ]
     return list(dict.fromkeys(found))
 
 
@@ -34,11 +40,15 @@ def _of_the_population(scenario: Scenario) -> Iterator[str]:
     if made and made.start:
         which = f"MS {made.start}" if len(made) == 1 else f"MSs {made.start} to {made[-1]}"
         yield (
-            f"population.count makes up {which} by the paper's one-ring rule, beside the {made.start} that the "
-            "scenario lists; the cell's figures include them"
+            Code.MIXED_POPULATION(
+                f"population.count makes up {which} by the paper's one-ring rule, beside the {made.start} that the "
+                "scenario lists; the cell's figures include them"
+            )
         )
     if made and scenario.population.rule == "random" and not scenario.redraws:
         yield (
-            "the figures and their intervals cover one drop of the random population, and other seeds may differ by "
-            "more; population.redraw = true with several runs draws a new drop for each"
+            Code.ONE_DROP(
+                "the figures and their intervals cover one drop of the random population, and other seeds may differ "
+                "by more; population.redraw = true with several runs draws a new drop for each"
+            )
         )

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from shared.errors import InputError
+from shared.notices import Code
 
 #: Round-off differs between machines. This is far above it, and below the last digit of any printed figure.
 TOLERANCE = 1e-4
 #: What the emulation cost, and text whose wording may improve.
-_NO_FIGURES = ("transport", "slots_per_s", "http_bytes", "warnings", "details")
+_NO_FIGURES = ("transport", "slots_per_s", "http_bytes", "warnings", "notices", "details")
 _MOST_NAMED = 6
 
 
@@ -22,7 +23,7 @@ def hold_to_stored(path: Path, summary: dict[str, Any]) -> list[str]:
         digest = stored["digest"]
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         # The summary is what a replay makes, so it can do without one.
-        return [f"{path} is missing or damaged, so the replay was not checked against stored figures"]
+        return [Code.UNCHECKED(f"{path} is missing or damaged, so the replay was not checked against stored figures")]
     if digest != summary["digest"]:
         raise InputError(
             f"the logged bits have digest {summary['digest']}, but {path} says {digest}: one has been changed"

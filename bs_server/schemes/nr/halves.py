@@ -7,6 +7,7 @@ import numpy as np
 from bs_server.schemes.nr.ports import port_beams
 from shared.arrays import Array
 from shared.errors import DecodeError
+from shared.notices import Code
 from shared.pilots import PRB_TONES, BeamPilots, NoPilots, Pilots, PortPilots
 from shared.schemes.halves import BsContext, BsHalf, Estimate
 from shared.schemes.nr.config import configured
@@ -84,10 +85,16 @@ class Nr(BsHalf):
         return Estimate(self._directions[:, interval], edges=self._edges, direction_only=True)
 
     def warnings(self) -> list[str]:
-        found = ["a PMI has no gain or phase, so there is no NMSE to measure or predict: compare SGCS and sum SE"]
+        found: list[str] = [
+            Code.NO_FIGURE(
+                "a PMI has no gain or phase, so there is no NMSE to measure or predict: compare SGCS and sum SE"
+            )
+        ]
         shape, panel = getattr(self._codebook, "shape", None), self.context.panel
         if shape is not None and panel is not None and shape != panel_shape(panel):
-            found.append(f"NR's shape {shape} is not the panel's, so its beams do not match the array")
+            found.append(
+                Code.POOR_SETTING(f"NR's shape {shape} is not the panel's, so its beams do not match the array")
+            )
         return found
 
     def details(self) -> dict[str, Any]:
@@ -123,11 +130,15 @@ class PortSelection(Nr):
         found, codebook = super().warnings(), self._codebook
         if codebook.num_taps == 2:
             found.append(
-                f"FeType II combination {codebook.combination} has two taps. The BS gives each delay a port of its "
-                "own, so combinations 1 to 4, with one tap, usually do better for their bits"
+                Code.POOR_SETTING(
+                    f"FeType II combination {codebook.combination} has two taps. The BS gives each delay a port of its "
+                    "own, so combinations 1 to 4, with one tap, usually do better for their bits"
+                )
             )
         elif codebook.window != 2:
-            found.append(f"nr.window has no effect: FeType II combination {codebook.combination} has one tap")
+            found.append(
+                Code.NO_EFFECT(f"nr.window has no effect: FeType II combination {codebook.combination} has one tap")
+            )
         return found
 
     def details(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from bs_server.schemes.reported.inbox import Inbox
 from shared.errors import InputError
 from shared.learning.doubts import Doubts
 from shared.learning.learner import details
+from shared.notices import Code
 from shared.pilots import PRB_TONES, FftPilots, Pilots, TrainingPilots
 from shared.schemes.halves import BsContext, BsHalf, Estimate
 from shared.schemes.reported import NO_BITS, Control, Cut, Stage, Training
@@ -159,12 +160,18 @@ class Reported(BsHalf):
         return self._pilots
 
     def warnings(self) -> list[str]:
-        found = self._inner.warnings() if self._inner else ["the statistics had not reached the BS when the run ended"]
+        found = (
+            self._inner.warnings()
+            if self._inner
+            else [Code.NO_STATISTICS("the statistics had not reached the BS when the run ended")]
+        )
         prbs, longest = self.context.tones // PRB_TONES, self._training.learner.max_delay
         if longest > prbs:
             found.append(
-                f"the cell has delays of up to {longest} samples, but CSI-RS on {prbs} PRBs tells only {prbs} apart, "
-                "so the MS takes any later path for an early one"
+                Code.ALIASED(
+                    f"the cell has delays of up to {longest} samples, but CSI-RS on {prbs} PRBs tells only {prbs} "
+                    "apart, so the MS takes any later path for an early one"
+                )
             )
         return found + self._doubts.warnings(self._training.spacing_slots, "cell.snr_db")
 

@@ -8,7 +8,6 @@ import pathalign
 from pathalign.cli.results import compare
 from pathalign.measure.intervals import differences
 from pathalign.measure.pairing import unshared
-from pathalign.measure.tally import Tally
 from tests.helpers import SMALL, small
 
 
@@ -31,10 +30,16 @@ def test_signalling_that_does_not_fit_is_flagged_and_leaves_nothing(radio, way):
     assert any("does not fit" in text and f"of the {way}'s" in text for text in found["warnings"])
 
 
-@pytest.mark.parametrize(("radio", "warned"), [({}, True), ({"symbols_per_slot": 70}, False)])
-def test_a_long_slot_with_the_default_symbols_gets_a_warning(radio, warned):
+@pytest.mark.parametrize(("radio", "warned"), [({"symbols_per_slot": 7}, True), ({"symbols_per_slot": 70}, False)])
+def test_a_long_slot_with_the_symbols_of_a_short_one_gets_a_warning(radio, warned):
     found = summary(slots=2, cell__slot_s=0.005, radio=radio)
     assert any("about 70; set radio.symbols_per_slot" in text for text in found["warnings"]) == warned
+
+
+def test_the_symbols_follow_the_slot_unless_they_are_stated():
+    long = small(cell__slot_s=0.005)
+    assert (small().radio.symbols_per_slot, long.radio.symbols_per_slot) == (7, 70)
+    assert pathalign.load_scenario(long, {"cell.slot_s": 0.001}).radio.symbols_per_slot == 14
 
 
 def test_further_data_snrs_leave_the_pilots_as_they_are():
@@ -67,14 +72,6 @@ def test_precoders_for_other_subbands_than_the_scores_get_a_warning(own, scored,
     feedback = {"scheme": "nr-type1", "nr": {"subband_prbs": own}}
     found = summary(slots=2, cell__tones=384, feedback=feedback, score__subband_prbs=scored)
     assert [words in text for text in found["warnings"] if "score.subband_prbs" in text] == [True] * bool(words)
-
-
-def test_a_warning_is_printed_and_kept_once(capsys):
-    tally = Tally(small())
-    for ms in (None, None, 1):
-        tally.warn("mind \x1b", ms)
-    assert capsys.readouterr().err.splitlines() == ["warning: mind \\x1b", "warning: MS 1: mind \\x1b"]
-    assert [*tally.notices, *tally.warnings[0], *tally.warnings[1]] == ["mind \x1b"] * 2
 
 
 def test_intervals_of_differences_are_students_paired_and_welchs():

@@ -21,7 +21,7 @@ IDLE = [
     (NR, "cell.delta_order", "random", "does not use the pilots"),
     (NR, "feedback.nr.combination", 2, "scheme nr-type1 reads only"),
     (NR | {"feedback.scheme": "nr-fetype2", "feedback.nr.ports": 8}, "cell.tracker", "plain", "its own statistics"),
-    ({}, "cell.tone_spacing_hz", 16e3, "given in samples"),
+    ({"radio.symbols_per_slot": 7}, "cell.tone_spacing_hz", 16e3, "given in samples"),
     ({}, "link.burst_slots", 3, "needs a link.ul_loss"),
     ({}, "link.code_rate", 0.5, "link.crc is off"),
     ({"ms.link.ul_loss": 0.0}, "link.ul_loss", 0.5, "own value replaces it"),
@@ -39,6 +39,7 @@ def test_a_key_that_is_called_idle_changes_nothing(base, key, value, why, capsys
     (warning,) = set(after["warnings"]) - set(before["warnings"])
     assert warning.startswith(f"{key} has no effect") and why in warning and warning in capsys.readouterr().err
     after["warnings"].remove(warning)
+    after["notices"].remove({"code": "no-effect", "level": "care", "text": warning, "ms": []})
     assert comparable(after) | {"delta_sequence": 0} == comparable(before) | {"delta_sequence": 0}
 
 
@@ -97,7 +98,7 @@ def test_only_what_would_be_refused_gives_way_and_says_so():
     assert load_scenario(None, {"slots": 150}).warmup == 100
     assert load_scenario(None, {"cell.antennas": 64}).cell.deltas == [5, 6, 7, 8]
     short = load_scenario("lossy", {"slots": 40})
-    assert (short.warmup, short.mobiles[2].join_slot, short.mobiles[3].leave_slot) == (10, 15, 30)
+    assert (short.warmup, short.mobiles[2].join_slot, short.mobiles[3].leave_slot) == (20, 15, 30)
     own = scenario_warnings(load_scenario(resolved(load_scenario()), {"slots": 50, "cell.antennas": 256}))
     assert "warmup is 25, not 100" in own[0] and 'cell.deltas is "auto"' in own[1]
     for both in ({"slots": 50, "warmup": 100}, {"cell.antennas": 256, "cell.deltas": [8]}):
