@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pathalign.api import replay, run
     from pathalign.dataset.arrays import channel
     from pathalign.dataset.export import export
+    from pathalign.dataset.samples import samples
     from pathalign.dataset.score import score
     from pathalign.play.result import Result
     from pathalign.registry.lookup import register
@@ -42,6 +43,7 @@ __all__ = [
     "register",
     "replay",
     "run",
+    "samples",
     "score",
     "sweep",
 ]
@@ -51,6 +53,7 @@ _HOMES = {
     "pathalign.dataset.arrays": ("channel",),
     "pathalign.dataset.export": ("export",),
     "pathalign.dataset.score": ("score",),
+    "pathalign.dataset.samples": ("samples",),
     "pathalign.play.result": ("Result",),
     "pathalign.registry.lookup": ("register",),
     "pathalign.scenario.loading": ("load_scenario",),

@@ -30,6 +30,8 @@ class Code(Enum):
     ONE_DROP = CARE, "The figures cover one drop of a random population."
     SLOT_LENGTH = WRONG, "The symbols of a slot do not fit its length.", "overhead", *_NET
 
+    LATE_PATHS = NOTE, "Clusters of an urban macro link come too late to be served, and are left out."
+
     # Traces and data sets.
     TRACE_MISREAD = CARE, "The content of an array does not look like what it was read as."
     TRACE_STEPS = NOTE, "Which steps of a trace were played, or learnt from."

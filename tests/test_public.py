@@ -24,6 +24,7 @@ CALLS = {
     "register": "name scheme_or_policy",
     "channel": "scenario overrides ms run tone_step",
     "export": "scenario overrides out ms tone_step uplink eigenvectors progress",
+    "samples": "scenario count overrides form progress",
     "score": "truth estimate form",
     "Result.estimate": "self ms run tone_step",
     "nr.etype2": "eigenvectors shape combination",

@@ -1,4 +1,4 @@
-"""CDL-A to CDL-E of 3GPP TR 38.901 section 7.7.1, between the BS's array and the antennas of an MS.
+"""CDL-A to CDL-E of 3GPP TR 38.901 section 7.7.1, and the channel that any rays give between two arrays.
 
 On a carrier κ times the DL's, path p between MS antenna u and BS port m is a sum over its rays r:
 
@@ -17,6 +17,7 @@ Not modelled: a mechanical tilt, and the scaling of K-factors in section 7.7.6.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,7 +33,7 @@ from shared.panel import Panel
 class Rays:
     """Linear powers, and angles in radians, each (paths, 21).
 
-    The last column is for the line of sight, and has power only in the first path of CDL-D and CDL-E.
+    The last column is for the line of sight, and has power only in the first path, as in CDL-D and CDL-E.
     """
 
     power: Array
@@ -67,8 +68,46 @@ class Scaling:
         return offsets + math.radians(self.mean_deg[0] + draw * (self.mean_deg[-1] - self.mean_deg[0]))
 
 
-class Cdl:
-    """The geometry of one MS, which its DL and UL share.
+class Geometry(ABC):
+    """The rays of one MS and the arrays at their ends, which its DL and UL share."""
+
+    antennas: int
+    panel: Panel | None
+    ms_antennas: int
+    #: The greatest Doppler shift on the DL, and the direction of travel.
+    doppler_hz: float
+    heading_deg: float
+    #: (paths,), in no order.
+    delays_s: Array
+    rays: Rays
+
+    @abstractmethod
+    def _leak(self, rng: np.random.Generator) -> Array:
+        """1 / √XPR, for all rays or for each."""
+
+    def link(self, rng: np.random.Generator, carrier_ratio: float = 1.0, drift_deg_per_s: float = 0.0) -> "CdlLink":
+        """Give the rays phases of their own, the line of sight too, on carrier_ratio × the DL carrier."""
+        _check_finite(carrier_ratio=carrier_ratio, drift_deg_per_s=drift_deg_per_s)
+        if carrier_ratio <= 0:
+            raise InputError(f"carrier_ratio is {carrier_ratio}, expected more than 0")
+        return CdlLink(self, *self._couplings(rng), carrier_ratio, drift_deg_per_s)
+
+    def _couplings(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """F_u^T X F_m, as (paths, the MS's slants, the BS's slants, rays), and each ray's mean power through it."""
+        shape = self.rays.power.shape
+        if self.panel is None or self.panel.polarisations == 1:
+            return np.exp(2j * np.pi * rng.random(shape))[:, None, None], self.rays.power
+        mixing = np.exp(2j * np.pi * rng.random((*shape, 2, 2)))
+        mixing[..., [0, 1], [1, 0]] *= self._leak(rng)[..., None]
+        mixing[:, -1] = mixing[:, -1, :1, :1] * np.diag([1, -1])
+        ms_fields = np.eye(2)[: self.ms_antennas]
+        bs_fields = np.array([np.cos(self.panel.slants), np.sin(self.panel.slants)])
+        shares = (ms_fields**2 @ np.abs(mixing) ** 2 @ bs_fields**2).mean(axis=(2, 3))
+        return (ms_fields @ mixing @ bs_fields).transpose(0, 2, 3, 1), self.rays.power * shares
+
+
+class Cdl(Geometry):
+    """A geometry from one of the tables.
 
     rng couples the rays within each cluster and draws the direction of travel, unless heading_deg fixes
     it. doppler_hz is the greatest Doppler shift on the DL. aod_offset_deg turns all departure azimuths.
@@ -98,7 +137,7 @@ class Cdl:
         table = PROFILES[profile]
         self.antennas, self.panel, self.ms_antennas = antennas, panel, ms_antennas
         self.doppler_hz, self.xpr = doppler_hz, 10 ** (table.xpr_db / 10)
-        self.delays_s: Array = delay_spread_s * np.array([row[0] for row in table.clusters])
+        self.delays_s = delay_spread_s * np.array([row[0] for row in table.clusters])
         power, angles = _draw_rays(table, rng)
         # Drawn even when it is fixed, so that fixing it leaves the generator's later draws as they were.
         drawn_deg = 360.0 * rng.random()
@@ -108,35 +147,18 @@ class Cdl:
         )
         self.rays = Rays(power, aod + math.radians(aod_offset_deg), aoa, zod.clip(0, np.pi), zoa.clip(0, np.pi))
 
-    def link(self, rng: np.random.Generator, carrier_ratio: float = 1.0, drift_deg_per_s: float = 0.0) -> "CdlLink":
-        """Give the rays phases of their own, the line of sight too, on carrier_ratio × the DL carrier."""
-        _check_finite(carrier_ratio=carrier_ratio, drift_deg_per_s=drift_deg_per_s)
-        if carrier_ratio <= 0:
-            raise InputError(f"carrier_ratio is {carrier_ratio}, expected more than 0")
-        return CdlLink(self, *self._couplings(rng), carrier_ratio, drift_deg_per_s)
-
-    def _couplings(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """F_u^T X F_m, as (paths, the MS's slants, the BS's slants, rays), and each ray's mean power through it."""
-        shape = self.rays.power.shape
-        if self.panel is None or self.panel.polarisations == 1:
-            return np.exp(2j * np.pi * rng.random(shape))[:, None, None], self.rays.power
-        leak = self.xpr**-0.5
-        mixing = np.exp(2j * np.pi * rng.random((*shape, 2, 2))) * [[1, leak], [leak, 1]]
-        mixing[:, -1] = mixing[:, -1, :1, :1] * np.diag([1, -1])
-        ms_fields = np.eye(2)[: self.ms_antennas]
-        bs_fields = np.array([np.cos(self.panel.slants), np.sin(self.panel.slants)])
-        shares = (ms_fields**2 @ np.abs(mixing) ** 2 @ bs_fields**2).mean(axis=(2, 3))
-        return (ms_fields @ mixing @ bs_fields).transpose(0, 2, 3, 1), self.rays.power * shares
+    def _leak(self, rng: np.random.Generator) -> Array:
+        return np.array(self.xpr**-0.5)
 
 
 class CdlLink:
-    """One fading channel over a Cdl's rays. It is a pure function of time.
+    """One fading channel over a geometry's rays. It is a pure function of time.
 
     powers: (paths,), each path's share of the mean power at time 0, as the antennas see it.
     """
 
     def __init__(
-        self, cdl: Cdl, couplings: Array, coupled_power: Array, carrier_ratio: float, drift_deg_per_s: float
+        self, cdl: Geometry, couplings: Array, coupled_power: Array, carrier_ratio: float, drift_deg_per_s: float
     ) -> None:
         rays, self._cdl, self._ratio = cdl.rays, cdl, carrier_ratio
         closing = np.sin(rays.zoa) * np.cos(rays.aoa - math.radians(cdl.heading_deg))

@@ -4,18 +4,21 @@ import math
 
 import numpy as np
 
-from pathalign.air.cdl import Cdl, Scaling
+from pathalign.air.cdl import Cdl, Geometry, Scaling
 from pathalign.air.channels import GUARD_TAPS, CdlChannel, Channel, Distorted, RingChannel, synchronised
 from pathalign.air.receiver import Receiver
+from pathalign.air.uma import Uma
 from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
 from shared.arrays import Array
 from shared.errors import InputError
+from shared.notices import Code
 from shared.pilots import noise_variance
 from shared.streams import Purpose, SlotNoise, stream
 
 DEFAULT_CDL_DOPPLER_HZ = 50.0
+_MOST_LATE = 0.01
 #: The DL is made up to this many slots at once, as long as the whole cell's slots hold no more than so many values.
 _BLOCK_SLOTS, _BLOCK_VALUES = 16, 1 << 18
 
@@ -84,21 +87,10 @@ class MsAir:
 
     def _modelled(self, purpose: Purpose, ratio: float, first_slot: int) -> Channel:
         ms, cell = self._ms, self._scenario.cell
-        if ms.cdl is None:
+        if ms.taps is not None:
             drift = ms.drift_deg_per_s * cell.slot_s
             return RingChannel(ring_statistics(self._scenario, ms), self._rngs(purpose), drift, ratio, first_slot)
-        doppler_hz = DEFAULT_CDL_DOPPLER_HZ if ms.doppler_hz is None else ms.doppler_hz
-        scalings = [
-            Scaling(ms.asd_deg, ms.mean_aod_deg),
-            Scaling(ms.asa_deg, ms.mean_aoa_deg),
-            Scaling(ms.zsd_deg, ms.mean_zod_deg),
-            Scaling(ms.zsa_deg, ms.mean_zoa_deg),
-        ]
-        table = (ms.cdl, cell.antennas, ms.delay_spread_s, doppler_hz, ms.aod_offset_deg)
-        geometries = [
-            Cdl(*table, rng, panel=cell.panel, ms_antennas=ms.antennas, scalings=scalings)
-            for rng in self._rngs(Purpose.GEOMETRY)
-        ]
+        geometries = [self._geometry(rng) for rng in self._rngs(Purpose.GEOMETRY)]
         links = [
             geometry.link(rng, ratio, ms.drift_deg_per_s)
             for geometry, rng in zip(geometries, self._rngs(purpose), strict=True)
@@ -107,3 +99,25 @@ class MsAir:
         first = geometries[0]
         delays = synchronised(first.delays_s * cell.tones * cell.tone_spacing_hz, first.rays.power.sum(axis=1))
         return CdlChannel(delays, links, cell.slot_s)
+
+    def _geometry(self, rng: np.random.Generator) -> Geometry:
+        ms, cell = self._ms, self._scenario.cell
+        if ms.uma is not None:
+            made = Uma(ms.uma, cell, ms.antennas, rng, ms.doppler_hz)
+            if made.late_power > _MOST_LATE:
+                self.notices = [
+                    Code.LATE_PATHS(
+                        f"more than {100 * _MOST_LATE:.0f} % of its power comes over a quarter of a symbol late, "
+                        "and is left out of its channel"
+                    )
+                ]
+            return made
+        doppler_hz = DEFAULT_CDL_DOPPLER_HZ if ms.doppler_hz is None else ms.doppler_hz
+        scalings = [
+            Scaling(ms.asd_deg, ms.mean_aod_deg),
+            Scaling(ms.asa_deg, ms.mean_aoa_deg),
+            Scaling(ms.zsd_deg, ms.mean_zod_deg),
+            Scaling(ms.zsa_deg, ms.mean_zoa_deg),
+        ]
+        table = (ms.cdl or "", cell.antennas, ms.delay_spread_s, doppler_hz, ms.aod_offset_deg)
+        return Cdl(*table, rng, panel=cell.panel, ms_antennas=ms.antennas, scalings=scalings)

@@ -28,10 +28,14 @@ def _of_the_cell(scenario: Scenario) -> Iterator[tuple[str, Any]]:
     yield from (("runs", scenario.runs), ("slots", scenario.slots), ("warmup", scenario.warmup_slots))
     yield "the number of MSs", len(scenario.mobiles)
     yield "population.redraw", scenario.redraws
+    yield "cell.carrier_hz", any(ms.uma for ms in scenario.mobiles) and scenario.cell.carrier_hz
     yield from ((f"cell.{key}", getattr(scenario.cell, key)) for key in _CELL_KEYS)
 
 
 def _same(key: str, one: Ms, other: Ms) -> bool:
     ours, theirs = getattr(one, key), getattr(other, key)
+    if key == "uma" and ours and theirs:
+        # The power that the sectors send changes only the noise.
+        return ours.model_dump(exclude={"sinr_db"}) == theirs.model_dump(exclude={"sinr_db"})
     # Each run folder has its own copy of a trace.
     return ours == theirs or bool(key == "trace" and ours and theirs and filecmp.cmp(ours, theirs, shallow=False))

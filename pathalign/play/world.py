@@ -48,7 +48,9 @@ def batches(scenario: Scenario) -> Iterator[range]:
 
 def _runs_alike(scenario: Scenario) -> bool:
     uplink = scenario.uplink
-    if scenario.redraws or (uplink.budget_bits is not None and not find_policy(uplink.policy).batched):
+    if scenario.redraws or any(ms.uma for ms in scenario.mobiles):
+        return False
+    if uplink.budget_bits is not None and not find_policy(uplink.policy).batched:
         return False
     return all(
         scenario.scheme_of(ms).batched and not (scenario.learns(ms) or ms.trace or link.ul_loss or link.dl_loss)

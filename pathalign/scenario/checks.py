@@ -53,7 +53,8 @@ def check(scenario: Scenario) -> None:
 def known_spreads(scenario: Scenario) -> dict[int, int]:
     """The delay spread ν of each MS, in samples, as far as the scenario tells: in any drop, and 1 at least."""
     spreads = {0: 1} | {k: max(ms.taps) + 1 for k, ms in enumerate(scenario.mobiles) if ms.taps}
-    return spreads | dict.fromkeys(scenario.generated if scenario.redraws else (), scenario.population.last_tap + 1)
+    redrawn = scenario.generated if scenario.redraws and scenario.population.rule != "uma" else ()
+    return spreads | dict.fromkeys(redrawn, scenario.population.last_tap + 1)
 
 
 def cell_deltas(scenario: Scenario, spreads: dict[int, int]) -> list[int]:
@@ -84,7 +85,7 @@ def ranges(values: list[int]) -> str:
 def _check_ms(scenario: Scenario, ms: Ms, name: str) -> None:
     kinds = [kind for kind in CHANNEL_KEYS if getattr(ms, kind) is not None]
     if len(kinds) != 1:
-        raise InputError(f"{name} has {' and '.join(kinds) or 'no channel'}; allowed: one of taps, cdl and trace")
+        raise InputError(f"{name} has {' and '.join(kinds) or 'no channel'}; allowed: one of taps, cdl, uma and trace")
     foreign = ms.model_fields_set & (set.union(*CHANNEL_KEYS.values()) - CHANNEL_KEYS[kinds[0]])
     if foreign:
         raise InputError(

@@ -6,6 +6,7 @@ from pathalign.registry.lookup import find_policy
 from pathalign.scenario.overrides import key_parts
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
+from pathalign.scenario.tables.population import RING_KEYS, UMA_KEYS
 from shared.pilots import FftPilots
 
 #: The keys of `[feedback]` that the cores read, whatever the scheme.
@@ -115,6 +116,12 @@ def _cell(scenario: Scenario, parts: list[str]) -> str | None:
         if parts[1] not in ("columns", "rows", "polarisations") and all(ms.trace for ms in mobiles):
             return "a trace holds the array's own response"
         return "cell.panel.subarray is 1" if parts[1] == "tilt_deg" and panel.subarray == 1 else None
+    if key in ("carrier_hz", "power_dbm") and scenario.population.rule != "uma":
+        return (
+            None if key == "carrier_hz" and any(ms.uma for ms in mobiles) else 'only population.rule = "uma" reads it'
+        )
+    if key == "snr_db" and all(ms.uma for ms in mobiles):
+        return "an urban macro MS has the SNR of its place; cell.power_dbm moves it, and ms.snr_db replaces it"
     if key == "tone_spacing_hz" and all(ms.taps is not None for ms in mobiles):
         stated = "symbols_per_slot" in scenario.radio.model_fields_set
         return "one-ring taps are given in samples" if stated else None
@@ -145,6 +152,11 @@ def _uplink(scenario: Scenario, parts: list[str]) -> str | None:
 def _population(scenario: Scenario, parts: list[str]) -> str | None:
     if parts != ["count"] and not scenario.generated:
         return "the population generates no MS; raise population.count, or change population.rule"
+    uma = scenario.population.rule == "uma"
+    if parts[0] in (RING_KEYS if uma else UMA_KEYS):
+        return "only one-ring MSs read it" if uma else 'only population.rule = "uma" reads it'
+    if parts == ["redraw"] and uma:
+        return "every run is a new urban macro drop"
     return "there is one run" if parts == ["redraw"] and scenario.runs == 1 else None
 
 

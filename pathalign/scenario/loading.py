@@ -18,6 +18,7 @@ from pathalign.scenario.following import followers
 from pathalign.scenario.formats import FORMAT
 from pathalign.scenario.overrides import assign, key_parts, leaf_keys
 from pathalign.scenario.pins import changes, current_pins
+from pathalign.scenario.population import drawn_keys
 from pathalign.scenario.schema import Scenario
 from shared.errors import InputError
 
@@ -83,10 +84,12 @@ def _override(data: dict[str, Any], overrides: dict[str, Any]) -> None:
 
 
 def _refuse_fixed_drops(scenario: Scenario, given: list[str]) -> None:
-    for key in given if scenario.redraws else ():
-        found = re.fullmatch(r"ms(?:\.(\d+))?\.(?:taps|aods_deg)(?:\.\d+)?", key)
+    drawn, uma = "|".join(drawn_keys(scenario.population)), scenario.population.rule == "uma"
+    for key in given if scenario.redraws or uma else ():
+        found = re.fullmatch(rf"ms(?:\.(\d+))?\.({drawn})(?:\..+)?", key)
         if found and (found[1] is None or int(found[1]) in scenario.generated):
-            raise InputError(f"{key} sets what population.redraw draws anew for each run; allowed: one of the two")
+            cause = "rule" if uma else "redraw"
+            raise InputError(f"{key} sets what population.{cause} draws anew for each run; allowed: one of the two")
 
 
 def as_stated(path: Path) -> Scenario:

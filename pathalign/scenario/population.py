@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from pathalign.scenario.drop import drop
+from pathalign.scenario.tables.cell import Cell
 from pathalign.scenario.tables.ms import Ms
 from pathalign.scenario.tables.population import Population
 from shared.errors import InputError
@@ -17,26 +19,34 @@ def own_count(population: Population, listed: list[Ms]) -> int:
     return min(max(len(listed) - population.made, 0), population.count or len(listed))
 
 
-def populate(population: Population, listed: list[Ms], seed: int, run: int = 0) -> list[Ms]:
+def populate(population: Population, cell: Cell, listed: list[Ms], seed: int, run: int = 0) -> list[Ms]:
     """The `listed` MSs that the population keeps, then generated ones up to its count, in the drop of `run`."""
     mobiles = listed[: own_count(population, listed)]
     for k in range(len(mobiles), population.count or len(listed)):
         if not (population.made and k < len(listed)):
-            mobiles.append(_generate(population, seed, run, k))
-        elif run:
-            drawn = _generate(population, seed, run, k)
-            mobiles.append(listed[k].model_copy(update={"taps": drawn.taps, "aods_deg": drawn.aods_deg}))
+            mobiles.append(_generate(population, cell, seed, run, k))
+        elif run or population.rule == "uma":
+            # An urban macro link follows from the cell too, which may have been changed since it was listed.
+            drawn = _generate(population, cell, seed, run, k)
+            mobiles.append(listed[k].model_copy(update={key: getattr(drawn, key) for key in drawn_keys(population)}))
         else:
             mobiles.append(listed[k])
     return mobiles
 
 
-def _generate(population: Population, seed: int, run: int, k: int) -> Ms:
+def drawn_keys(population: Population) -> tuple[str, ...]:
+    """Those of a generated MS that a new drop replaces."""
+    return ("uma",) if population.rule == "uma" else ("taps", "aods_deg")
+
+
+def _generate(population: Population, cell: Cell, seed: int, run: int, k: int) -> Ms:
+    rng = stream(seed, run, k, Purpose.POPULATION)
+    if population.rule == "uma":
+        return Ms(uma=drop(population, cell, rng), antennas=population.antennas)
     if population.taps > population.last_tap + 1:
         raise InputError(
             f"population.taps is {population.taps}; allowed: up to population.last_tap + 1 = {population.last_tap + 1}"
         )
-    rng = stream(seed, run, k, Purpose.POPULATION)
     taps = sorted(rng.random(population.last_tap + 1).argsort()[: population.taps].tolist())
     if population.rule == "random":
         angles = np.round(160 * rng.random(population.taps) - 80, 2)

@@ -35,7 +35,7 @@ def _keys(table: type[Table], place: list[int | str]) -> Iterator[Key]:
         if means is not None or inner is None:
             text = means.text.rstrip(".") + "." if means else ""
             yield Key(dotted, (means and means.default) or _default(field), allowed_values(here), text)
-        if inner is not None and dotted not in ("ms.feedback", "plugins"):
+        if inner is not None and dotted not in ("ms.feedback", "ms.uma", "plugins"):
             yield from _keys(inner, [*here, 0] if dotted == "ms" else here)
 
 

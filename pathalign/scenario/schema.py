@@ -81,7 +81,7 @@ class Scenario(Table):
     @cached_property
     def mobiles(self) -> list[Ms]:
         """The MSs of the cell: those listed, as far as the population keeps them, then generated ones."""
-        return populate(self.population, self.ms, self.seed)
+        return populate(self.population, self.cell, self.ms, self.seed)
 
     @property
     def generated(self) -> range:
@@ -91,13 +91,13 @@ class Scenario(Table):
     @property
     def redraws(self) -> bool:
         """Whether each run has a drop of its own: other delays and angles for the generated MSs."""
-        return self.population.redraw and self.runs > 1 and bool(self.generated)
+        return self.population.redraws and self.runs > 1 and bool(self.generated)
 
     def of_run(self, run: int) -> "Scenario":
         """The scenario whose `mobiles` are those of this run. Unless it `redraws`, that is the scenario itself."""
-        if not (self.population.redraw and run and self.generated):
+        if not (self.population.redraws and run and self.generated):
             return self
-        return self.changed(ms=populate(self.population, self.ms, self.seed, run), population=Population())
+        return self.changed(ms=populate(self.population, self.cell, self.ms, self.seed, run), population=Population())
 
     def changed(self, **keys: Any) -> "Scenario":
         """A copy with other values for some top-level keys, unchecked."""
@@ -140,8 +140,10 @@ class Scenario(Table):
         return self.link.of(ms.link)
 
     def snr_db_of(self, ms: Ms) -> float:
-        """The MS's own SNR, or else the cell's."""
-        return self.cell.snr_db if ms.snr_db is None else ms.snr_db
+        """The MS's own SNR, or that of its place in the network, or else the cell's."""
+        if ms.snr_db is not None:
+            return ms.snr_db
+        return self.cell.snr_db if ms.uma is None else ms.uma.sinr_db
 
     def slots_of(self, ms: Ms) -> range:
         """The slots in which an MS is in the cell."""

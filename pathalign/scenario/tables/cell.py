@@ -27,6 +27,8 @@ class Cell(Table):
     tone_spacing_hz: Annotated[float, Field(ge=1, le=1e8), Means("The subcarrier spacing.")] = 15000.0
     slot_s: Annotated[float, Field(ge=1e-7, le=10), Means("The time from one pilot symbol to the next.")] = 0.0005
     snr_db: Annotated[Snr, Means("The mean SNR of one tone at one MS antenna, for pilots and data alike.")] = 10.0
+    carrier_hz: Annotated[float, Field(ge=5e8, le=1e11), Means("UMa: the downlink carrier.")] = 2e9
+    power_dbm: Annotated[float, Field(ge=0, le=100), Means("UMa: what each sector sends, over the whole band.")] = 41.0
     deltas: Annotated[
         Annotated[list[int], Field(min_length=1, max_length=MAX_DELTAS)] | None,
         Listed,

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from pathalign.scenario.tables.cell import Cell
 from pathalign.scenario.tables.link import MsLink
 from pathalign.scenario.tables.ranges import Listed, PerTap, Rho, Slot, Snr, Spread, TapCount, TrainSlots
+from pathalign.scenario.tables.uma import UmaLink
 from shared.errors import InputError
 from shared.limits import MAX_MS_ANTENNAS
 from shared.schemes.settings import Feedback
@@ -27,12 +28,13 @@ CHANNEL_KEYS = {
     "taps": {"aods_deg", "spread_deg", "powers_db", "rho", "doppler_hz", "drift_deg_per_s"},
     "cdl": {"delay_spread_s", "aod_offset_deg", "doppler_hz", "drift_deg_per_s"}
     | {"asd_deg", "asa_deg", "zsd_deg", "zsa_deg", "mean_aod_deg", "mean_aoa_deg", "mean_zod_deg", "mean_zoa_deg"},
+    "uma": {"doppler_hz", "drift_deg_per_s"},
     "trace": {"layout", "trace_index", "trace_ports", "trace_key", "trace_axes", "trace_spacing_hz"},
 }
 
 
 class Ms(Table):
-    """One MS, with one of three channels: one-ring `taps`, a `cdl` profile, or a `trace`."""
+    """One MS, with one of four channels: one-ring `taps`, a `cdl` profile, a `uma` link, or a `trace`."""
 
     taps: Annotated[Annotated[list[int], PerTap] | None, Means("One-ring: the delay of each tap, in samples.")] = None
     aods_deg: Annotated[
@@ -51,10 +53,13 @@ class Ms(Table):
     rho: Annotated[Rho | None, Means("One-ring: ρ, the fading's correlation from slot to slot.", "0.99")] = None
     doppler_hz: Annotated[
         Annotated[float, Field(ge=0, le=1e6)] | None,
-        Means("The greatest Doppler shift, speed / wavelength. One-ring: it sets ρ by Jakes' model.", "50 for CDL"),
+        Means(
+            "The greatest Doppler shift, speed / wavelength. One-ring: it sets ρ by Jakes' model.",
+            "50 for CDL; by its speed for UMa",
+        ),
     ] = None
     drift_deg_per_s: Annotated[
-        float, Field(ge=-1e4, le=1e4), Means("One-ring and CDL: how fast all angles of departure turn.")
+        float, Field(ge=-1e4, le=1e4), Means("Not for a trace: how fast all angles of departure turn.")
     ] = 0.0
 
     cdl: Annotated[
@@ -72,6 +77,8 @@ class Ms(Table):
     mean_aoa_deg: Annotated[_Mean, Means("CDL: likewise the mean azimuth of arrival.", _TABLE)] = None
     mean_zod_deg: Annotated[_Mean, Means("CDL: likewise the mean zenith of departure. 90 is level.", _TABLE)] = None
     mean_zoa_deg: Annotated[_Mean, Means("CDL: likewise the mean zenith of arrival.", _TABLE)] = None
+
+    uma: Annotated[UmaLink | None, Means('UMa: the link that `population.rule = "uma"` drew for this MS.')] = None
 
     trace: Annotated[
         Annotated[str, Field(min_length=1, pattern="^[^\x00]*$")] | None,
@@ -104,7 +111,9 @@ class Ms(Table):
     ] = None
 
     antennas: Annotated[
-        int, Field(ge=1, le=MAX_MS_ANTENNAS), Means("The MS's antennas: 1, 2 or 4 for CDL, and 1 or all of a trace's.")
+        int,
+        Field(ge=1, le=MAX_MS_ANTENNAS),
+        Means("The MS's antennas: 1, 2 or 4 for a model, and 1 or all of a trace's."),
     ] = 1
     max_taps: Annotated[TapCount | None, Means("This MS's own `cell.max_taps`.", _CELLS)] = None
     train_slots: Annotated[TrainSlots | None, Means("This MS's own `cell.train_slots`.", _CELLS)] = None
@@ -126,8 +135,8 @@ def check_channel(cell: Cell, ms: Ms, name: str) -> None:
             f"{cause}, but {name} has one-ring taps, which model a single-polarised line and one MS antenna; "
             'allowed: a cdl or trace channel, as in the example "3gpp"'
         )
-    if ms.cdl is not None and ms.antennas == 3:
-        raise InputError(f"{name}.antennas is 3; allowed with cdl: 1, 2 or 4")
+    if (ms.cdl or ms.uma) and ms.antennas == 3:
+        raise InputError(f"{name}.antennas is 3; allowed with {'cdl' if ms.cdl else 'uma'}: 1, 2 or 4")
     for key in ("mean_zod_deg", "mean_zoa_deg"):
         if not all(0 <= angle <= 180 for angle in getattr(ms, key) or []):
             raise InputError(f"{name}.{key} is {getattr(ms, key)}; allowed: 0 to 180, where 90 is level")

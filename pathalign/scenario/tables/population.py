@@ -4,21 +4,28 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pathalign.scenario.tables.ranges import MAX_MOBILES, Rho, Spread, TapCount
+from pathalign.scenario.tables.ranges import MAX_MOBILES, Listed, Rho, Share, Spread, TapCount
 from shared.limits import MAX_TONES
 from shared.tables import Means, Table, Word
 
+_OneOrTwo = Field(min_length=1, max_length=2)
+_Speeds = Annotated[list[Annotated[float, Field(ge=0, le=1000)]], _OneOrTwo, Listed]
+#: The keys that one kind of generated MS alone reads.
+RING_KEYS = ("taps", "last_tap", "spread_deg", "rho")
+UMA_KEYS = ("isd_m", "indoor_share", "speed_kmh", "antennas")
+
 
 class Population(Table):
-    """Generates one-ring MSs."""
+    """Generates one-ring or urban macro (UMa) MSs."""
 
     count: Annotated[Annotated[int, Field(ge=1, le=MAX_MOBILES)] | None, Means("The number of MSs", "as listed")] = None
     rule: Annotated[
-        Literal["listed", "paper", "random"],
+        Literal["listed", "paper", "random", "uma"],
         Word,
         Means(
             '`"listed"` keeps the `[[ms]]` tables, up to `count`, and adds more by the paper\'s rule. `"paper"` makes '
-            'all MSs by that rule, and `"random"` draws their angles within ±80°.'
+            'all MSs by that rule, and `"random"` draws their angles within ±80°. `"uma"` drops them in an urban '
+            "macro network, anew in each run."
         ),
     ] = "listed"
     redraw: Annotated[
@@ -32,8 +39,22 @@ class Population(Table):
     last_tap: Annotated[int, Field(ge=0, le=MAX_TONES), Means("The longest delay that it can draw, in samples")] = 54
     spread_deg: Annotated[Spread, Means("Half the width of each ring of a generated MS")] = 5.0
     rho: Annotated[Rho, Means("A generated MS's correlation from slot to slot")] = 0.99
+    isd_m: Annotated[float, Field(ge=100, le=5000), Means("UMa: the distance between sites.")] = 200.0
+    indoor_share: Annotated[Share, Means("UMa: the chance that an MS is indoors.")] = 0.8
+    speed_kmh: Annotated[
+        list[_Speeds],
+        _OneOrTwo,
+        Listed,
+        Means("UMa: one speed, or [indoors, outdoors]. Each may be two limits, between which an MS draws.", "[3, 30]"),
+    ] = Field(default_factory=lambda: [[3.0], [30.0]])
+    antennas: Annotated[Literal[1, 2, 4], Means("UMa: the antennas of each MS.")] = 2
     made: Annotated[
         int,
         Field(ge=0, le=MAX_MOBILES),
         Means("Written in a run folder's copy: this many of the last `[[ms]]` tables were generated"),
     ] = 0
+
+    @property
+    def redraws(self) -> bool:
+        """Whether other runs have other drops."""
+        return self.redraw or self.rule == "uma"
