@@ -173,7 +173,11 @@ class Journal:
         )
 
     def _append(self, event: dict[str, Any]) -> None:
-        line = memoryview(_ENCODE(event).encode() + b"\n")
+        self.write_lines(_ENCODE(event).encode() + b"\n")
+
+    def write_lines(self, lines: bytes) -> None:
+        """Whole lines, such as those of another journal."""
+        line = memoryview(lines)
         try:
             while line:
                 line = line[self._file.write(line) :]

@@ -58,18 +58,22 @@ def run(
     pace: options.Pace = None,
     stay: options.Stay = False,
     processes: Annotated[int, typer.Option(min=1, help="The most MS processes; more MSs share them.")] = 16,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Play a scenario: a BS and a process for each MS, on loopback."""
     loaded, folder = options.scenario_from(scenario, settings, runs), options.folder_from(out, "run")
-    if transport is Transport.memory or (transport is None and loaded.runs > 1):
+    if transport is Transport.memory or (transport is None and (loaded.runs > 1 or jobs or scheduler)):
         from pathalign.play.memory import run_in_memory
 
         if port or pace or stay:
             raise InputError("--port, --pace and --stay need --transport http or stream, and so runs = 1")
         with shown(True) as progress:
-            result = run_in_memory(loaded, folder, progress)
+            result = run_in_memory(loaded, folder, progress, jobs, scheduler)
         print_result(result, as_json)
         return
+    if jobs or scheduler:
+        raise InputError("--jobs and --scheduler need --transport memory; --processes sets the MS processes")
     from pathalign.play.network.bs_process import Serving
     from pathalign.play.network.launcher import run_over_network
 

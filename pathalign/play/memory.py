@@ -1,47 +1,39 @@
-"""Plays a scenario in one process: the same cores and the same bits as over HTTP, with no sockets."""
+"""Plays a scenario in memory: the same cores and the same bits as over HTTP, with no sockets."""
 
-import time
-from collections.abc import Callable
+import tempfile
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
-import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be limited.
-from threadpoolctl import threadpool_limits
-
-from bs_server.journal import End, Journal
-from pathalign.measure.tally import Tally
+from bs_server.journal import Journal
 from pathalign.play.ending import conclude
+from pathalign.play.parts import Order, Played, Whole, play_part
+from pathalign.play.pools import Pool, check_workers, open_pool
 from pathalign.play.result import Result
-from pathalign.play.stepping import play
-from pathalign.play.world import World, batches
-from pathalign.progress import Progress
+from pathalign.play.world import batches
+from pathalign.progress import Progress, held_warnings, warn
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import require_empty
 from pathalign.store.run_folder import JOURNAL, write_scenario
 
-
-def play_all(scenario: Scenario, tally: Tally, open_journal: Callable[[], Journal | None], progress: Progress) -> End:
-    """The journal is opened only once the first world stands, so that bad input leaves no folder behind."""
-    seconds, plan = 0.0, None
-    progress.start("Slots", scenario.slots * scenario.runs)
-    for runs in batches(scenario):
-        world = World(scenario, runs, tally, plan)
-        plan, journal = world.plan, open_journal()
-        if journal is not None:
-            journal.write(world.start_event())
-            world.cell.before_close.append(journal.write_slot)
-        started = time.perf_counter()
-        play(world, progress)
-        seconds += time.perf_counter() - started
-    return End(transport="memory", slots_per_s=scenario.slots * scenario.runs / seconds)
+#: For each lane, this many parts may be played before an earlier one has come in.
+_AHEAD = 4
 
 
-def run_in_memory(scenario: Scenario, folder: Path | None = None, progress: Progress | None = None) -> Result:
+def run_in_memory(
+    scenario: Scenario,
+    folder: Path | None = None,
+    progress: Progress | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+) -> Result:
+    """Its batches of runs are the same for any number of workers, and so are its journal and its figures."""
+    check_workers(jobs, scheduler)
     if folder is not None:
         require_empty(folder)
-    tally = Tally(scenario)
-    with ExitStack() as stack, threadpool_limits(1):
+    progress, parts, whole = progress or Progress(), list(batches(scenario)), Whole(scenario)
+    with ExitStack() as stack:
 
         @cache
         def open_journal() -> Journal | None:
@@ -50,5 +42,45 @@ def run_in_memory(scenario: Scenario, folder: Path | None = None, progress: Prog
             write_scenario(folder, scenario)
             return stack.enter_context(closing(Journal(folder / JOURNAL)))
 
-        end = play_all(scenario, tally, open_journal, progress or Progress())
-        return conclude(scenario, tally, end, folder, open_journal())
+        progress.start("Slots", scenario.slots * scenario.runs)
+        with closing(open_pool(jobs, scheduler, len(parts), progress)) as pool:
+            if type(pool) is Pool:
+                for runs in parts:
+                    with held_warnings() as alerts:
+                        played = play_part(scenario, runs, progress, open_journal)
+                    played.alerts.extend(alerts)
+                    warn(whole.add(played))
+            else:
+                for played, lines in _in_order(pool, Order.of(scenario), parts, folder is not None, progress):
+                    warn(whole.add(played))
+                    if (journal := open_journal()) is not None:
+                        journal.write_lines(lines)
+        return conclude(scenario, whole.tally, whole.end(), folder, open_journal())
+
+
+def _in_order(
+    pool: Pool, order: Order, parts: list[range], logged: bool, progress: Progress
+) -> Iterator[tuple[Played, bytes]]:
+    """Each part, and the lines of its journal if it is `logged`."""
+    early: dict[range, tuple[Played, bytes]] = {}
+    sent = 0
+    for place, runs in enumerate(parts):
+        while runs not in early:
+            lanes = pool.idle()
+            stop = min(len(parts), place + _AHEAD * (len(lanes) + len(pool.busy)))
+            for lane, later in zip(lanes, parts[sent:stop], strict=False):
+                pool.submit(lane, partial(_play, order, later, logged))
+                sent += 1
+            played, lines = pool.next_result()[1]
+            early[played.runs] = played, lines
+            progress.advance(order.scenario.slots * len(played.runs))
+        yield early.pop(runs)
+
+
+def _play(order: Order, runs: range, logged: bool) -> tuple[Played, bytes]:
+    if not logged:
+        return order.play(runs), b""
+    with tempfile.TemporaryDirectory(prefix="pathalign-") as folder:
+        with closing(Journal(Path(folder, JOURNAL))) as journal:
+            played = order.play(runs, lambda: journal)
+        return played, Path(folder, JOURNAL).read_bytes()

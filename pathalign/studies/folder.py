@@ -1,25 +1,25 @@
-"""The folder of a study: `study.json`, which says what study it is, and a file in `points/` for each outcome."""
+"""The folder of a study: `study.json`, which says what study it is, and a file in `points/` for each outcome.
 
-import hashlib
+Until a point is whole, its finished runs lie in `points/` too.
+"""
+
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pathalign.play.parts import Played, fingerprint
 from pathalign.play.result import Result
 from pathalign.scenario.formats import FORMAT
 from pathalign.scenario.schema import Scenario
-from pathalign.store.files import make_folder, require_empty, write_text
+from pathalign.store.files import make_folder, require_empty, write_text, writing
+from pathalign.store.plain import from_bytes, to_bytes
 from pathalign.store.run_folder import differences, portable
 from shared.arrays import Array
 from shared.errors import InputError
-
-_version = cache(version)
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,6 @@ class Outcome:
     first_ms_nmse_db: Array
     #: Those of the summary's warnings that a run by itself also prints on standard error.
     alerts: list[str]
-
-
-def fingerprint(scenario: Scenario) -> str:
-    """Tells apart all that a run depends on: its keys, this release, and the content of the user's files and code."""
-    text = json.dumps([_version("pathalign"), portable(scenario)[0]], sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def point_text(result: Result, alerts: list[str]) -> str:
@@ -54,7 +48,7 @@ class StudyFolder:
         identity = json.loads(json.dumps({"format": FORMAT, **flags, "points": list(map(fingerprint, scenarios))}))
         if not manifest.is_file():
             require_empty(path)
-        elif any(self._points.glob("*.json")) and (change := self._change(_read(manifest), identity, scenarios)):
+        elif any(self._points.glob("*")) and (change := self._change(_read(manifest), identity, scenarios)):
             raise InputError(
                 f"{path} holds a different study ({change}), and is never overwritten; choose another --out"
             )
@@ -69,6 +63,25 @@ class StudyFolder:
 
     def keep(self, key: str, text: str) -> None:
         write_text(self._points / f"{key}.json", text)
+        with writing(self._points):
+            for part in self._points.glob(f"{key}-*.npz"):
+                part.unlink()
+
+    def recall_part(self, key: str, runs: range) -> Played | None:
+        """Some runs of an unfinished point, if they have been played."""
+        try:
+            kept = from_bytes(self._part_path(key, runs).read_bytes())
+        except OSError:
+            return None
+        return None if kept is None else Played(runs, *kept)
+
+    def keep_part(self, key: str, played: Played) -> None:
+        """A torn file fails its checksum, and its runs are played again."""
+        with writing(path := self._part_path(key, played.runs)):
+            path.write_bytes(to_bytes((played.tally, played.seconds, played.alerts)))
+
+    def _part_path(self, key: str, runs: range) -> Path:
+        return self._points / f"{key}-{runs.start}-{runs.stop}.npz"
 
     def _change(self, old: Any, new: dict[str, Any], scenarios: Sequence[Scenario]) -> str | None:
         """What tells the folder's study from this one."""

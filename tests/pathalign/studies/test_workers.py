@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import pathalign
+from pathalign.play import pools
 from pathalign.plugin import codec
 from pathalign.registry.lookup import BUILT_IN
 from pathalign.registry.users.table import load_plugins
-from pathalign.studies import pools
 from pathalign.studies.frontier.looks import curve_looks
 from tests.helpers import ROOT, WIDE, free_port, small, until
 

@@ -1,0 +1,54 @@
+"""Remembers what has been worked out, since the points of a study meet the same channels again and again."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from threading import Lock
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+#: About what one entry takes beside its texts and arrays.
+_ENTRY_BYTES = 500
+
+
+class Memo:
+    """Values by key. Those used least lately are forgotten once all take more than `most_bytes`."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._room, self._lock = most_bytes, Lock()
+
+    def recall(self, key: Hashable) -> Any:
+        """None if nothing is known."""
+        with self._lock:
+            if key not in self._entries:
+                return None
+            self._entries.move_to_end(key)
+            return self._entries[key][0]
+
+    def keep(self, key: Hashable, value: Any) -> None:
+        """Its arrays become read-only, as others will be given them too."""
+        size = _frozen(value) + _ENTRY_BYTES
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = value, size
+                self._room -= size
+            while self._room < 0:
+                self._room += self._entries.popitem(last=False)[1][1]
+
+    def made(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What is known by this key, or else what `make` gives."""
+        if (value := self.recall(key)) is None:
+            self.keep(key, value := make())
+        return value
+
+
+def _frozen(value: Any) -> int:
+    """The bytes of its texts and arrays."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+        return value.base.nbytes if isinstance(value.base, np.ndarray) else value.nbytes
+    if isinstance(value, tuple):
+        return sum(map(_frozen, value))
+    return len(value) if isinstance(value, str) else 0
