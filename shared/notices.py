@@ -26,6 +26,7 @@ class Code(Enum):
     NO_EFFECT = CARE, "A setting changes nothing."
     ADJUSTED = CARE, "Loading changed a key to fit another."
     CODE_CHANGED = CARE, "A plug-in or weight file is not the one that was recorded."
+    CODE_UNCHECKED = CARE, "A change to a plug-in could go unnoticed."
     MIXED_POPULATION = CARE, "Generated MSs stand beside those listed."
     ONE_DROP = CARE, "The figures cover one drop of a random population."
     SLOT_LENGTH = WRONG, "The symbols of a slot do not fit its length.", "overhead", *_NET
@@ -52,6 +53,7 @@ class Code(Enum):
     # Schemes and policies.
     NO_FIGURE = NOTE, "A scheme has no NMSE, or cannot predict it."
     POOR_SETTING = CARE, "A scheme has a setting that wastes its bits."
+    DECODE_MISREAD = WRONG, "A codec's `decode` seems to mistake a type.", "nmse_db", "sgcs", "sgcs_subband", *_NET
     POLICY = CARE, "A policy could not do what it is meant to."
     PLUGIN = CARE, "Your own scheme or policy has something to say."
 

@@ -32,6 +32,15 @@ def _warnings(scenarios: Sequence[Scenario], keys: Sequence[str]) -> list[str]:
     found += [
         warning for each in scenarios for warning in (*map(Code.ADJUSTED, each.adjusted), *_of_the_population(each))
     ]
+    found += [
+        Code.CODE_UNCHECKED(
+            f"the plug-in {name!r} uses a {' and a '.join(pin.unhashed)} that cannot be hashed, so after a change to "
+            "it a folder would be resumed with its old figures; declare it as a weight file, or use a new --out"
+        )
+        for each in scenarios
+        for name, pin in each.plugins.items()
+        if pin.unhashed
+    ]
     return list(dict.fromkeys(found))
 
 

@@ -9,11 +9,14 @@ from typing import Any
 import tomli_w
 
 from pathalign.hashes import file_hash
+from pathalign.progress import warn
 from pathalign.scenario.checks import check
 from pathalign.scenario.loading import as_stated, resolved
 from pathalign.scenario.schema import Scenario
+from pathalign.scenario.tables.plugins import Pin
 from pathalign.store.files import make_folder, require_empty, versions, write_text, writing
 from shared.errors import InputError
+from shared.notices import Code
 
 SCENARIO, JOURNAL, SUMMARY, SLOTS = "scenario.toml", "messages.jsonl", "summary.json", "slots.csv"
 _NAME_DIGITS = 16
@@ -87,6 +90,11 @@ def resumed(folder: Path, scenario: Scenario) -> Scenario | None:
         raise InputError(f"{folder} holds a run of a different scenario: {'; '.join(found[:5])}")
     if (folder / SUMMARY).exists():
         raise InputError(f"{folder} holds a finished run, and is never overwritten; choose another --out")
+    warn(
+        Code.CODE_UNCHECKED(f"an earlier release began this run, so a change to the plug-in {name!r} goes unnoticed")
+        for name, pin in stored.plugins.items()
+        if not pin.comparable
+    )
     return stored
 
 
@@ -110,7 +118,7 @@ def _spelt_out(data: dict[str, Any]) -> dict[str, Any]:
     mobiles = [
         ms.model_dump() | {"feedback": ms.feedback and scenario.feedback_of(ms).model_dump()} for ms in scenario.ms
     ]
-    return scenario.model_dump(exclude={"format"}) | {"ms": mobiles}
+    return scenario.model_dump(exclude={"format": True, "plugins": {"__all__": {"unhashed"}}}) | {"ms": mobiles}
 
 
 def _differences(old: Any, new: Any, key: str) -> list[str]:
@@ -121,6 +129,8 @@ def _differences(old: Any, new: Any, key: str) -> list[str]:
     elif key == "ms":
         inner = ((*pair, f"ms[{k}]") for k, pair in enumerate(zip(old, new, strict=True)))
     elif found := re.fullmatch(r"plugins\.(.*)\.(code|weights)", key):
+        if found[2] == "code" and not Pin(code=old).comparable:
+            return []
         return [f"{'the plug-in' if found[2] == 'code' else 'a weight file of'} {found[1]!r} has changed"]
     elif key.endswith("].trace") and old and new:
         return [f"the trace of {key.removesuffix('.trace')} has changed"]

@@ -3,17 +3,22 @@
 import pickle
 import secrets
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, lru_cache
+from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from pathalign.registry.users.faults import guarded
 from pathalign.registry.users.table import REGISTERED, Entry, PluginFile, run_file
-from shared.errors import InputError
+from shared.errors import InputError, RunError
 
-_THIS_PROCESS = secrets.token_hex(8)
+_THIS_PROCESS, _PYTHON = secrets.token_hex(8), sysconfig.get_python_version()
+_ADVICE = "Register the code from a file with --plugin, or stay in one process (in memory, with jobs=1)"
 
 
 @dataclass(frozen=True)
@@ -25,22 +30,27 @@ class Carried:
     #: Where the sender finds modules.
     path: tuple[str, ...]
     sender: str
+    python: str = _PYTHON
 
     def install(self) -> None:
         """Register them in this process. In the one that sent them, nothing changes."""
         if self.sender == _THIS_PROCESS or not self.parts:
             return
         sys.path += [folder for folder in self.path if folder not in sys.path]
-        for name, part in self._sendable().items():
+        self._check()
+        for name, part in self.parts.items():
             if isinstance(part, PluginFile):
                 run_file(part)
+            elif self.python != _PYTHON:  # Its bytecode would crash this process.
+                raise RunError(f"{name!r} is from Python {self.python}, but a worker has {_PYTHON}. {_ADVICE}")
             else:
                 REGISTERED[name] = Entry(guarded(pickle.loads, f"loading {name!r} in another process")(part))
 
     @contextmanager
     def arguments(self) -> Iterator[list[str]]:
         """What to add to a `pathalign` command on this machine, for it to have them while the block lasts."""
-        if not self._sendable():
+        self._check()
+        if not self.parts:
             yield []
             return
         with tempfile.TemporaryDirectory(prefix="pathalign-") as folder:
@@ -52,16 +62,10 @@ class Carried:
             )
             yield ["--plugin", str(script)]
 
-    def _sendable(self) -> dict[str, PluginFile | bytes]:
-        parts = {}
+    def _check(self) -> None:
         for name, part in self.parts.items():
             if isinstance(part, str):
-                raise InputError(
-                    f"{name!r} cannot be sent to another process: {part}. Make that object inside your function, "
-                    "or register the code from a file with --plugin, or stay in one process (in memory, with jobs=1)"
-                )
-            parts[name] = part
-        return parts
+                raise InputError(f"{name!r} cannot be sent to another process: {part}. {_ADVICE}")
 
 
 def carry(names: Iterable[str]) -> Carried:
@@ -75,7 +79,19 @@ def _part(entry: Entry) -> PluginFile | bytes | str:
         return entry.file
     import cloudpickle
 
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            """A cached function pickles as its name, which a notebook's lacks in any other process."""
+            if type(item) is type(cache(len)) and (item.__module__ == "__main__" or "<" in item.__qualname__):
+                return _cached, (item.__wrapped__, item.cache_parameters())
+            return super().reducer_override(item)
+
     try:
-        return cloudpickle.dumps(entry.value)
+        Pickler(file := BytesIO()).dump(entry.value)
     except Exception as error:
         return str(error)
+    return file.getvalue()
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)

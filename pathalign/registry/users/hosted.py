@@ -30,9 +30,6 @@ class Guarded:
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self._theirs, name, value)
 
-    def _call(self, method: str, *arguments: Any) -> Any:
-        return self.__getattr__(method)(*arguments)
-
 
 class _Bs(Guarded):
     def __init__(self, scheme: Scheme, weights: list[declared.Weights], context: BsContext, whose: str) -> None:
@@ -43,13 +40,13 @@ class _Bs(Guarded):
 
     def setup(self, out: BitWriter) -> None:
         declared.write_declared(out, *self._declared)
-        self._call("setup", out)
+        self.__getattr__("setup")(out)
 
     def inherit(self, old: Any) -> None:
-        self._call("inherit", old._theirs if isinstance(old, Guarded) else old)
+        self.__getattr__("inherit")(old._theirs if isinstance(old, Guarded) else old)
 
     def estimate(self, ahead: int) -> Estimate:
-        estimate = self._call("estimate", ahead)
+        estimate = self.__getattr__("estimate")(ahead)
         if fault := _fault_of(estimate, self._antennas):
             raise PluginError(f"{self._whose} failed: its BS half's `estimate` gave {fault}")
         return estimate
@@ -72,7 +69,7 @@ def _fault_of(estimate: Any, antennas: int) -> str | None:
 
 class _Ms(Guarded):
     def report(self, *arguments: Any) -> Bits:
-        bits = self._call("report", *arguments)
+        bits = self.__getattr__("report")(*arguments)
         if not isinstance(bits, np.ndarray) or bits.ndim != 2 or not ((bits == 0) | (bits == 1)).all():
             raise PluginError(
                 f"{self._whose} failed: its MS half's `report` gave {bits!r:.80}, where an array (runs, bits) of "

@@ -11,4 +11,11 @@ class Pin(Table):
 
     #: A hash of its code, and of the values that the code can reach.
     code: str
+    #: The types of those values that could not be hashed.
+    unhashed: list[str] = Field(default_factory=list)
     weights: list[Weights] = Field(default_factory=list, max_length=256)
+
+    @property
+    def comparable(self) -> bool:
+        """Release 2.0.0 wrote a shorter hash of another kind, which says nothing of today's."""
+        return len(self.code) > 16

@@ -11,7 +11,7 @@ import pytest
 
 import pathalign
 from pathalign import plugin
-from pathalign.registry.users.fingerprint import fingerprint
+from pathalign.registry.users.carried import carry
 from pathalign.registry.users.table import REGISTERED, load_plugins
 from pathalign.store.run_folder import resumed
 from tests.fixtures import no_pages  # noqa: F401
@@ -124,22 +124,6 @@ def test_what_cannot_be_pickled_stays_in_one_process():
         replace(code, sender="another").install()
 
 
-def test_a_fingerprint_follows_code_into_its_values():
-    def made(source, **values):
-        exec(source, values := {"__name__": "__main__", **values})
-        return fingerprint(values["f"])
-
-    class Model:
-        def __init__(self, weight):
-            self.layers = {"first": [np.full(3, weight)]}
-
-    source = "def g(): return [W for _ in 'a']\ndef f(): return g().unused, f"
-    assert made(source, W=Model(1), unused=1) == made(source, W=Model(1), unused=2)
-    assert (
-        len({made(source, W=Model(1)), made(source, W=Model(2)), made(source.replace("'a'", "'b'"), W=Model(1))}) == 3
-    )
-
-
 def test_a_scheme_for_one_antenna_refuses_an_ms_with_two():
     pathalign.register("sign", plugin.Scheme(plugin.BsHalf, plugin.MsHalf))
     with pytest.raises(pathalign.InputError, match="antennas is 2, but scheme sign serves an MS with one antenna only"):
@@ -199,3 +183,24 @@ def test_a_users_own_shared_is_named(tmp_path):
     (tmp_path / "shared.py").write_text("")
     done = command("-c", "import pathalign", program=[sys.executable], cwd=tmp_path)
     assert "shared.py shadows the package `shared`" in done.stderr
+
+
+def test_what_cannot_be_hashed_gets_a_notice():
+    ones = (1 for _ in range(99))
+    pathalign.register("sign", plugin.codec(lambda h: [next(ones)], lambda bits: np.ones((1, 4)), bits=1))
+    (notice,) = (each for each in pathalign.run(CELL).summary["notices"] if each["code"] == "code-unchecked")
+    assert "'sign' uses a generator that cannot be hashed" in notice["text"]
+
+
+def test_a_hash_of_an_earlier_release_is_no_sign_of_a_change(home, capsys):
+    first, file = pathalign.run(CELL, out=home / "run"), home / "run" / "scenario.toml"
+    file.write_text(file.read_text().replace(first.scenario.plugins["sign"].code, "0123456789abcdef"))
+    assert pathalign.replay(home / "run").summary["warnings"] == first.summary["warnings"]
+    (home / "run" / "summary.json").unlink()
+    assert resumed(home / "run", pathalign.load_scenario(CELL)) and "goes unnoticed" in capsys.readouterr().err
+
+
+def test_a_notebooks_bytecode_is_not_run_by_another_python():
+    pathalign.register("sign", plugin.Scheme(lambda context: None, plugin.MsHalf))
+    with pytest.raises(pathalign.RunError, match=r"'sign' is from Python 3\.0, but a worker has 3\.\d+"):
+        replace(carry(["sign"]), sender="another", python="3.0").install()
