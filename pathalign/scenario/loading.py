@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -16,7 +15,7 @@ from pathalign.scenario.checks import check
 from pathalign.scenario.explain import explain
 from pathalign.scenario.following import followers
 from pathalign.scenario.formats import FORMAT
-from pathalign.scenario.overrides import assign, key_parts, leaf_keys
+from pathalign.scenario.overrides import assign, key_parts, leaf_keys, parse_toml
 from pathalign.scenario.pins import changes, current_pins
 from pathalign.scenario.population import drawn_keys
 from pathalign.scenario.schema import Scenario
@@ -137,7 +136,7 @@ def _read(source: Source) -> Any:
     if isinstance(source, Mapping):
         return source
     if source is None or _is_example(source):
-        return tomllib.loads(example_text(str(source or "paper")))
+        return parse_toml(example_text(str(source or "paper")))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the scenario is {source!r:.60}; allowed: a path, an example's name, a dict or a Scenario")
     path = Path(source)
@@ -152,7 +151,7 @@ def _read(source: Source) -> Any:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB for a scenario")
     text = decode_text(raw, path)
     try:
-        data = normalised(tomllib.loads(text))
+        data = normalised(parse_toml(text))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

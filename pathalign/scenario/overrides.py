@@ -9,13 +9,24 @@ from shared.errors import InputError
 
 #: Setting one of a pair removes the other.
 _RIVALS = {"rho": "doppler_hz", "doppler_hz": "rho"}
+#: The time that `tomllib` takes grows with the square of a key's parts.
+_MOST_PARTS = 32
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MOST_PARTS}}}""")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """As `tomllib.loads`, in bounded time."""
+    if found := _LONG_KEY.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise ValueError(f"a key has more than {_MOST_PARTS} parts (at line {line})")
+    return tomllib.loads(text)
 
 
 def parse_value(text: str) -> Any:
     text = text.strip()
     for form in (text, text.lower()):
         try:
-            parsed = tomllib.loads(f"value = {form}")
+            parsed = parse_toml(f"value = {form}")
         except (ValueError, RecursionError):
             continue
         if len(parsed) == 1:
@@ -53,6 +64,8 @@ def parse_values(text: str) -> list[Any]:
 def key_parts(key: str) -> list[str]:
     """`ms[0].rho` and `ms.0.rho` alike. Case is kept only inside `options`."""
     parts = re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
+    if len(parts) > _MOST_PARTS:
+        raise InputError(f"the key {key[:40]}... has {len(parts)} parts; allowed: {_MOST_PARTS}")
     lowered = [part.lower() for part in parts]
     cut = lowered.index("options") + 1 if "options" in lowered else len(parts)
     return lowered[:cut] + parts[cut:]

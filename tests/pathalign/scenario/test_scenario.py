@@ -140,3 +140,14 @@ def test_populations():
 @pytest.mark.parametrize("name", example_names())
 def test_examples_load(name):
     assert load_scenario(name).mobiles
+
+
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", "cell = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", ' "a.\\"" ', "'a'"])
+def test_a_key_of_very_many_parts_is_refused(form, part, tmp_path):
+    key = ".".join([part] * 30_000)
+    (tmp_path / "long.toml").write_text(f"slots = 4\n{form.format(key)}")
+    with pytest.raises(InputError, match=r"a key has more than 32 parts \(at line 2\)"):
+        load_scenario(tmp_path / "long.toml")
+    with pytest.raises(InputError, match="parts; allowed: 32"):
+        load_scenario(None, {key: 1})
