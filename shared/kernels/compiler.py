@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -27,11 +27,20 @@ def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
     """Compiles a function for the types of its `arguments` when its module is imported."""
 
     def compile_now(function: Callable[..., Any]) -> Callable[..., Any]:
+        jit = partial(numba.njit, fastmath=_LIBERTIES, error_model="numpy")
         try:
-            return numba.njit([arguments], cache=True, fastmath=_LIBERTIES, error_model="numpy")(function)
+            try:
+                return jit([arguments], cache=True)(function)
+            except Exception as error:  # A damaged pickle can raise anything.
+                jit(cache=True)(function).recompile()  # That empties its cache.
+                _warn(f"Numba's cache was damaged ({type(error).__name__}), and is made again")
+                return jit([arguments], cache=True)(function)
         except (RuntimeError, OSError):
-            _warn_of_no_cache()
-            return numba.njit([arguments], fastmath=_LIBERTIES, error_model="numpy")(function)
+            _warn(
+                "Numba cannot store what it compiles, so every process compiles it again; "
+                "set NUMBA_CACHE_DIR to a folder that can be written"
+            )
+            return jit([arguments])(function)
 
     return compile_now
 
@@ -42,8 +51,5 @@ def part(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @cache
-def _warn_of_no_cache() -> None:
-    logging.getLogger("pathalign").warning(
-        "warning: Numba cannot store what it compiles, so every process compiles it again; "
-        "set NUMBA_CACHE_DIR to a folder that can be written"
-    )
+def _warn(text: str) -> None:
+    logging.getLogger("pathalign").warning("warning: %s", text)

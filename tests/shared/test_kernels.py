@@ -129,3 +129,18 @@ def test_a_kernel_that_cannot_be_stored_is_compiled_all_the_same(caplog):
     # Numba has no place to store a function without a file.
     assert kernel(INTEGER)(eval("lambda number: number + 1"))(2) == 3
     assert "set NUMBA_CACHE_DIR" in caplog.text
+
+
+def doubled(number):
+    return 2 * number
+
+
+@pytest.mark.parametrize(("suffix", "content"), [("nbi", b""), ("nbc", b"\x80\x05damaged")])
+def test_a_damaged_cache_is_made_again(suffix, content, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(pytest.importorskip("numba").config, "CACHE_DIR", str(tmp_path))
+    from shared.kernels.compiler import INTEGER, kernel
+
+    kernel(INTEGER)(doubled)
+    next(tmp_path.rglob(f"*.{suffix}")).write_bytes(content)
+    assert kernel(INTEGER)(doubled)(4) == 8 and "cache was damaged" in caplog.text
+    assert kernel(INTEGER)(doubled).stats.cache_hits
