@@ -15,6 +15,13 @@ x-image: &image
     PATHALIGN_MS: ${PATHALIGN_MS:-}
     PATHALIGN_PLUGINS: ${PATHALIGN_PLUGINS:-}
 
+# In the short form, a folder's bare name would be taken for that of a volume.
+x-files: &files
+  type: bind
+  source: ${PATHALIGN_FILES:-./examples}
+  target: /lab/files
+  read_only: true
+
 services:
   bs:
     <<: *image
@@ -25,7 +32,7 @@ services:
       - ./docker-compose.yml:/run/clone-owner:ro,z
       - ./results:/results:z
       - ./results/compose:/lab/results:z
-      - ${PATHALIGN_FILES:-./examples}:/lab/files:ro,z
+      - *files
       - token:/run/pathalign
     ports:
       - "127.0.0.1:${PATHALIGN_PORT:-8000}:8000"
@@ -46,7 +53,7 @@ services:
       ms --bs http://bs:8000 --join-token-file /run/pathalign/token --spare --transport ${PATHALIGN_TRANSPORT:-http}
     volumes:
       - ./docker-compose.yml:/run/clone-owner:ro,z
-      - ${PATHALIGN_FILES:-./examples}:/lab/files:ro,z
+      - *files
       - token:/run/pathalign:ro
     deploy:
       replicas: ${PATHALIGN_MS:-8}

@@ -62,10 +62,17 @@ def test_compose_defaults():
     assert found["ms"]["deploy"]["replicas"] == 8 and "population.count" not in found["bs"]["command"]
     assert found["bs"]["ports"] == ["127.0.0.1:8000:8000/tcp"] and "--stay" in found["bs"]["command"]
     assert not {"ports", "container_name"} & set(found["ms"]) and found["bs"]["healthcheck"]
-    mounts = [mount for service in found.values() for mount in service["volumes"] if mount.startswith("/")]
-    assert len(mounts) == 6 and all("z" in mount.split(":")[-1].split(",") for mount in mounts)
+    mounts = [mount for service in found.values() for mount in service["volumes"] if str(mount)[0] == "/"]
+    assert len(mounts) == 4 and all("z" in mount.split(":")[-1].split(",") for mount in mounts)
     assert "--stay" not in services(PATHALIGN_WATCH="")["bs"]["command"]
     assert "USER pathalign\n" in (ROOT / "Dockerfile").read_text()
+
+
+@pytest.mark.parametrize("folder", ["study", "/data/study"])
+def test_the_users_files_are_a_folder_however_it_is_named(folder):
+    for service in services(PATHALIGN_FILES=folder).values():
+        (mount,) = (each for each in service["volumes"] if isinstance(each, dict))
+        assert mount == {"type": "bind", "source": folder, "target": "/lab/files", "read_only": True}
 
 
 @pytest.mark.parametrize(("count", "added"), [("", []), ("3", ["--set", "population.count=3"])])
