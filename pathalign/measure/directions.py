@@ -10,6 +10,7 @@ from pathalign.measure.responses import Responses, subband_factors, unit
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.pilots import PRB_TONES
+from shared.schemes.layers import leading
 from shared.schemes.nr.subbands import subband_sizes
 
 #: Squaring stops once the other eigenvalues held less than half of this, which leaves them below 1e-6.
@@ -65,13 +66,22 @@ def dominant(rows: Array) -> Array:
 def subband_directions(responses: Responses, edges: tuple[int, ...], chosen: Array) -> Array:
     """(slots, runs, K, count, M) for the subbands `chosen` (slots, count), from all their tones and MS antennas."""
     factors, gains = subband_factors(responses.parts, edges, chosen)[:, None], responses.gains
-    *outer, ms_antennas, parts, antennas = gains.shape
+    ms_antennas, parts, antennas = gains.shape[-3:]
     if ms_antennas == 1 and 1 < factors.shape[-2] <= parts < antennas:
         # With fewer parts than antennas it is quicker to stay among the parts until the end.
         weights = top_eigenvectors(factors @ (gains @ gains.conj().mT) @ factors.conj().mT).conj()
         return unit((weights[..., None, :] @ factors)[..., 0, :] @ gains[:, :, :, 0])
+    return dominant(_rows(factors, gains))
+
+
+def second_directions(responses: Responses, edges: tuple[int, ...], chosen: Array) -> Array:
+    """As `subband_directions`, the second eigenvectors of channels with several MS antennas."""
+    return leading(_rows(subband_factors(responses.parts, edges, chosen)[:, None], responses.gains), 2)[..., 1, :]
+
+
+def _rows(factors: Array, gains: Array) -> Array:
     rows = factors[:, :, :, :, None] @ gains[:, :, :, None]
-    return dominant(rows.reshape(*outer, chosen.shape[1], -1, antennas))
+    return rows.reshape(*rows.shape[:4], -1, rows.shape[-1])
 
 
 def sgcs(first: Array, second: Array) -> Array:

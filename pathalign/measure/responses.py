@@ -60,8 +60,12 @@ class Responses(NamedTuple):
         first, gains = estimates[0], _stacked([[estimate.gains for estimate in slot] for slot in estimates])
         if first[0].taps is not None:
             return cls([Parts(tones, tuple(each.taps or ())) for each in first], gains)
-        precoders = first[0].direction_only and gains.shape[3] == 1
+        precoders = first[0].direction_only and (gains.shape[3] == 1 or first[0].layered)
         return cls([Parts(tones, edges=tuple(each.edges or ())) for each in first], unit(gains) if precoders else gains)
+
+    def row(self, index: int) -> "Responses":
+        """One MS antenna alone, or one layer of layered estimates."""
+        return self._replace(gains=self.gains[:, :, :, index : index + 1])
 
     def on(self, tones: Array, out: Array | None = None) -> Array:
         """H on the tones (slots, count) of each slot: (slots, runs, K, MS antennas, count, M)."""

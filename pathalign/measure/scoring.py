@@ -9,7 +9,7 @@ import numpy as np
 
 from bs_server.core.ledger import Digest, SlotRecord, costs
 from pathalign.air.channels import Channel
-from pathalign.measure.directions import dominant, sgcs, subband_directions, subband_edges
+from pathalign.measure.directions import dominant, second_directions, sgcs, subband_directions, subband_edges
 from pathalign.measure.rates import sum_rates
 from pathalign.measure.responses import Responses, energy, squared_errors
 from pathalign.measure.tally import Scores, Tally
@@ -58,6 +58,7 @@ class Scorer:
         self._noise = 10 ** (-np.array(snrs_db) / 10)
         self._tones, self._edges = min(score.tones, scenario.cell.tones), subband_edges(scenario)
         self._subbands = scored_subbands(scenario)
+        self._two_layers = [min(scenario.feedback_of(ms).max_rank, ms.antennas) > 1 for ms in scenario.mobiles]
         rows = sum(
             ms.antennas * max(self._tones, len(x.delays)) for ms, x in zip(scenario.mobiles, channels, strict=True)
         )
@@ -82,7 +83,7 @@ class Scorer:
         ):
             self._tally.add_blanks(slot, self._runs, blank)
             estimates = {k: estimate for k, estimate in estimates.items() if k not in blank}
-        layout = [(k, e.taps, e.edges, e.gains.shape, e.direction_only) for k, e in estimates.items()]
+        layout = [(k, e.taps, e.edges, e.gains.shape, e.direction_only, e.layered) for k, e in estimates.items()]
         if layout != self._layout or slot == self._tally.warmup:
             self._score_block()
         if not self._block:
@@ -100,12 +101,18 @@ class Scorer:
         slots, (gains, estimates) = range(self._first_slot, self._first_slot + len(block)), block[-1]
         groups: dict[Any, list[int]] = {}
         for k, e in estimates.items():
-            groups.setdefault((gains[k].shape, e.gains.shape, e.taps is None, e.direction_only), []).append(k)
+            kind = (e.taps is None, e.direction_only, e.layered, self._two_layers[k])
+            groups.setdefault((gains[k].shape, e.gains.shape, *kind), []).append(k)
+        chosen = moving_comb(slots, self._subbands, len(self._edges) - 1)
         truths, believed, errors = [], [], []
         for group in groups.values():
             delays = [self._channels[k].delays for k in group]
             truths.append(truth := Responses.of_paths([[each[k] for k in group] for each, _ in block], delays, tones))
-            believed.append(ours := Responses.of_estimates([[each[k] for k in group] for _, each in block], tones))
+            held = [[each[k] for k in group] for _, each in block]
+            ours = Responses.of_estimates(held, tones)
+            believed.append(ours.row(0) if held[0][0].layered else ours)
+            if self._two_layers[group[0]] and ours.gains.shape[3] > 1 and slots.start >= tally.warmup:
+                tally.add_second_layers(self._runs, group, *second_layers(truth, ours, held, self._edges, chosen))
             # One layer's channel is not that of an MS with several antennas.
             whole = ours.gains.shape[3] == truth.gains.shape[3] and not estimates[group[0]].direction_only
             errors.append(squared_errors(truth, ours) if whole else np.zeros((3, *truth.gains.shape[:3])))
@@ -116,7 +123,6 @@ class Scorer:
         tally.add_accuracy(slots, self._runs, ids, np.concatenate(errors, axis=-1), predicted, by_tone)
         tally.last_estimates |= estimates
         if slots.start >= tally.warmup:
-            chosen = moving_comb(slots, self._subbands, len(self._edges) - 1)
             inside, weights = self._tones_inside(slots, chosen)
             scores = subband_scores(truths, believed, self._edges, chosen, inside, weights, noise[:1])
             tally.add_subbands(slots, self._runs, ids, scores)
@@ -151,6 +157,20 @@ def tone_scores(truths: Sequence[Responses], estimates: Sequence[Responses], ton
     rates = np.concatenate([sum_rates(truth[:, :, :, None], known, noise) for known in (believed, best)], axis=-1)
     similarity = sgcs(believed, best) / np.maximum(energy(believed) * energy(best), 1e-300)
     return Scores(similarity.mean(axis=2), rates.mean(axis=(2, 3)))
+
+
+def second_layers(
+    truth: Responses, ours: Responses, estimates: Sequence[Sequence[Estimate]], edges: tuple[int, ...], chosen: Array
+) -> tuple[Array, Array]:
+    """The subband SGCS of the second layer, and whether the BS holds one: each (slots, runs, K)."""
+    if estimates[0][0].layered:
+        believed = subband_directions(ours.row(1), edges, chosen)
+    else:
+        believed = second_directions(ours, edges, chosen)
+    runs = truth.gains.shape[1]
+    asked = np.array([[np.ones(runs, bool) if e.rank is None else e.rank > 1 for e in slot] for slot in estimates])
+    held = asked.swapaxes(1, 2) & believed.any(axis=(3, 4))
+    return held * sgcs(believed, second_directions(truth, edges, chosen)).mean(axis=3), held
 
 
 def subband_scores(

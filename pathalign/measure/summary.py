@@ -43,6 +43,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "net_se": _named(shares.data_share * rates[:, 0, :2]),
         "net_se_subband": _named(shares.data_share * subband_rates[:, :2]),
     }
+    layers, layers_ci = _layers(scenario, tally, slice(None))
     mobiles = [_mobile(scenario, tally, k) for k in range(len(scenario.mobiles))]
     doubts = run_doubts(scenario, tally, mobiles, shares)
     for entry in mobiles:
@@ -59,11 +60,12 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "nmse_db": number(measured),
         "predicted_nmse_db": number(predicted),
         **_each(_mean, by_run),
+        **layers,
         "sum_se_by_snr": [
             {"snr_db": snr_db, **_each(_mean, _named(rates[:, i]))}
             for i, snr_db in enumerate(scenario.score.data_snrs_db or (), 1)
         ],
-        "ci95": {"nmse_db": interval(nmse_deviations(error, power)), **_each(interval, by_run)},
+        "ci95": {"nmse_db": interval(nmse_deviations(error, power)), **_each(interval, by_run), **layers_ci},
         "subbands": {"prbs": edges[1] // PRB_TONES, "count": len(edges) - 1, "scored": scored_subbands(scenario)},
         "blank_slots": sum(entry["blank_slots"] for entry in mobiles),
         "overhead": {**shares._asdict(), "ul_reserved_share": reserved_share(scenario, tally), "fits": shares.fits},
@@ -94,15 +96,31 @@ def _mean(values: Array) -> float | None:
 
 def _similarities(tally: Tally, ms: slice) -> dict[str, Array]:
     """Each run's SGCS over some MSs."""
-    slots = tally.active[tally.warmup :, ms].sum() - tally.run_blanks[:, ms].sum(axis=1)
     totals = {"sgcs": tally.run_sgcs, "sgcs_subband": tally.run_sgcs_subband}
-    return {name: mean_of(total[:, ms].sum(axis=1), slots) for name, total in totals.items()}
+    return {name: mean_of(total[:, ms].sum(axis=1), _scored_slots(tally, ms)) for name, total in totals.items()}
+
+
+def _scored_slots(tally: Tally, ms: slice) -> Array:
+    return tally.active[tally.warmup :, ms].sum() - tally.run_blanks[:, ms].sum(axis=1)
+
+
+def _layers(scenario: Scenario, tally: Tally, ms: slice) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The figures of the layers, and their intervals. A second layer is scored only while the BS holds one."""
+    second, held = (total[:, ms].sum(axis=1) for total in (tally.run_sgcs_second, tally.run_second_slots))
+    count = max(min(scenario.feedback_of(each).max_rank, each.antennas) for each in scenario.mobiles[ms])
+    layers = [_similarities(tally, ms)["sgcs_subband"], mean_of(second, held)][:count]
+    rank = 1 + mean_of(held, _scored_slots(tally, ms))
+    return (
+        {"sgcs_layers": [_mean(each) for each in layers], "mean_rank": _mean(rank)},
+        {"sgcs_layers": [interval(each[np.isfinite(each)]) for each in layers], "mean_rank": interval(rank)},
+    )
 
 
 def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
     ms, scored, runs = scenario.mobiles[k], slice(tally.warmup, None), scenario.runs
     measured, predicted = tally.nmse_db(scored, k)
     similarities = _similarities(tally, slice(k, k + 1))
+    layers, layers_ci = _layers(scenario, tally, slice(k, k + 1))
     slots = len(scenario.slots_of(ms))
     cost = dict(zip(MS_COSTS, (tally.costs[:, k].sum(axis=0) / runs).tolist(), strict=True))
     error, power, outside = (total[scored, k].sum() for total in (tally.error, tally.power, tally.outside))
@@ -117,9 +135,11 @@ def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
         "nmse_db": number(measured),
         "predicted_nmse_db": number(predicted),
         **_each(_mean, similarities),
+        **layers,
         "ci95": {
             "nmse_db": interval(nmse_deviations(tally.run_error[:, k], tally.run_power[:, k])),
             **_each(interval, similarities),
+            **layers_ci,
         },
         "outside_power": number(mean_of(outside, power)),
         "inside_nmse_db": number(decibels(error - outside, power)),

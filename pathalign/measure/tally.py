@@ -66,6 +66,8 @@ class Tally:
         self.served = np.zeros(slots, np.int16)
         #: By run and MS.
         self.run_error, self.run_power, self.run_sgcs, self.run_sgcs_subband = np.zeros((4, runs, mobiles))
+        #: The sum of the second layer's subband SGCS, and the slots in which the BS held that layer.
+        self.run_sgcs_second, self.run_second_slots = np.zeros((2, runs, mobiles))
         self.run_blanks = np.zeros((runs, mobiles), np.int64)
         #: By run. The rates are at the MSs' own SNRs, and then at each of `score.data_snrs_db`.
         self.run_rates = np.zeros((runs, 1 + len(scenario.score.data_snrs_db or ()), len(RATE_NAMES)))
@@ -160,6 +162,11 @@ class Tally:
         self.rates_subband[slots.start : slots.stop] += scores.rates[:, :, 0].sum(axis=1)
         self.run_sgcs_subband[runs.start : runs.stop, ids] += scores.sgcs.sum(axis=0)
         self.run_rates_subband[runs.start : runs.stop] += scores.rates[:, :, 0].sum(axis=0)
+
+    def add_second_layers(self, runs: range, ids: list[int], sgcs: Array, held: Array) -> None:
+        """Add a block after the warm-up: both are (slots, runs, MSs)."""
+        self.run_sgcs_second[runs.start : runs.stop, ids] += sgcs.sum(axis=0)
+        self.run_second_slots[runs.start : runs.stop, ids] += held.sum(axis=0)
 
     def recent_sgcs_subband(self, slots: slice) -> Array:
         """Each MS's mean over those of `slots` that are scored and past the warm-up, or NaN."""
