@@ -7,6 +7,7 @@ from shared.errors import DecodeError, OutOfStep
 from shared.schemes.halves import MsContext, MsHalf
 from shared.wire.access import Access, Grants, preamble_bits, with_preamble
 from shared.wire.bits import BitReader, Bits
+from shared.wire.cqi import CqiFormat
 from shared.wire.signalling import SETUP_REQUEST, SILENCE, Downlink, Header, Uplink, read_broadcast
 
 #: Finds the MS half that a scheme code names.
@@ -21,6 +22,9 @@ class MobileStation:
         self.half: MsHalf | None = None
         self._access: Access | None = None
         self._preamble = self._next_slot = 0
+        self._cqi: CqiFormat | None = None
+        #: The newest pilots, for the CQI of a slot that has none.
+        self._heard: Array | None = None
 
     def step(self, slot: int, downlink: Downlink | None, receive: Callable[[], Array]) -> Uplink:
         """Answer one slot. `downlink` is None if none was heard; `receive` gives the slot's pilots, y."""
@@ -34,7 +38,7 @@ class MobileStation:
             return SILENCE if downlink is None else Uplink(request=SETUP_REQUEST)
         received = None
         if half.listens:
-            received = receive()
+            self._keep(received := receive())
             half.listen(slot, received)
             self._next_slot = slot + 1
         # Without this slot's DL message the MS cannot know that its columns or its set-up still hold.
@@ -56,14 +60,23 @@ class MobileStation:
                 raise DecodeError(f"a report cannot fit into {room} bits")
             half.resize(room - self._preamble)
         delta = read_broadcast(downlink.broadcast, half.context.deltas)
+        if received is None:
+            self._keep(received := receive())
         try:
-            report = half.report(slot, delta, downlink.control, receive() if received is None else received)
+            report = half.report(slot, delta, downlink.control, received)
         except OutOfStep:
             self.half = None
             return Uplink(request=SETUP_REQUEST)
         if self._preamble:
-            report = with_preamble(access, half.report_lengths(), report)
+            heard = received if self._heard is None else self._heard
+            cqi = None if self._cqi is None else self._cqi.measure(heard, half.context.tones)
+            report = with_preamble(access, half.report_lengths(), report, cqi)
         return Uplink(report, resource=resource)
+
+    def _keep(self, received: Array) -> None:
+        if self._cqi is not None and received.size:
+            # A copy, since a scheme may overwrite what it is given.
+            self._heard = received.copy()
 
     def set_up(self, slot: int, bits: Bits) -> None:
         """Start afresh from a set-up message, as `step` does when one comes."""
@@ -83,4 +96,5 @@ class MobileStation:
         )
         half = self._lookup(header.scheme_code)(context, source)
         source.end()
-        self.half, self._access, self._preamble = half, access, preamble_bits(access, half.report_lengths())
+        self.half, self._access, self._cqi, self._heard = half, access, header.cqi, None
+        self._preamble = preamble_bits(access, half.report_lengths(), header.cqi)

@@ -1,5 +1,6 @@
-"""The public names for writing a feedback scheme or a policy. See docs/plugins.md."""
+"""The public names for writing a feedback scheme, a policy or a scheduler. See docs/plugins.md."""
 
+from bs_server.downlink.interface import Candidate, Scheduler, SchedulerContext
 from bs_server.policies.interface import MsView, Policy, PolicyContext, Resources
 from pathalign.adapter import codec
 from shared.aligning import Alignment, DeltaPlan, read_taps, write_taps
@@ -21,6 +22,7 @@ __all__ = [
     "BlockPilots",
     "BsContext",
     "BsHalf",
+    "Candidate",
     "DecodeError",
     "DeltaPlan",
     "Estimate",
@@ -39,6 +41,8 @@ __all__ = [
     "PortPilots",
     "Resources",
     "Rung",
+    "Scheduler",
+    "SchedulerContext",
     "Scheme",
     "aggregate_channel",
     "codec",

@@ -23,6 +23,8 @@ class Purpose(IntEnum):
     UL_NOISE = 9
     POLICY = 10
     ACCESS = 11
+    SCHEDULER = 12
+    BLOCKS = 13
 
 
 def stream(seed: int, run: int, ms_id: int, purpose: Purpose) -> np.random.Generator:

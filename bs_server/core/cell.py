@@ -6,6 +6,7 @@ from typing import Protocol
 
 from bs_server.core.ledger import Exchange, SlotRecord
 from bs_server.core.station import BaseStation
+from bs_server.downlink.data import DataLink
 from shared.errors import DecodeError
 from shared.schemes.halves import Estimate
 from shared.wire.signalling import SILENCE, Downlink, Uplink
@@ -22,8 +23,8 @@ class Link(Protocol):
 class Cell:
     """Loses the messages that the link loses and the reports that collide, and records every slot."""
 
-    def __init__(self, station: BaseStation, link: Link) -> None:
-        self.station, self._link = station, link
+    def __init__(self, station: BaseStation, link: Link, data: DataLink | None = None) -> None:
+        self.station, self._link, self._data = station, link, data
         #: Called before a slot changes anything: the journal.
         self.before_close: list[Callable[[SlotRecord], None]] = []
         #: Called with the result of a slot: the scorer.
@@ -109,5 +110,7 @@ class Cell:
             if estimate is not None:
                 estimates[ms_id] = estimate
             yield ms_id
+        if self._data is not None:
+            self.station.serve(self._data, record.slot, estimates)
         for observe in self.after_close:
             observe(record, estimates)

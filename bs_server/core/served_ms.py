@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bs_server.core.sources import StatisticsSource
+from bs_server.downlink.reported import ReportedChannel
 from shared.errors import DecodeError, InputError
 from shared.schemes.halves import BsContext, BsHalf, Estimate, scheme_code
 from shared.schemes.scheme import Scheme
@@ -14,6 +15,7 @@ from shared.schemes.settings import Feedback
 from shared.statistics.interface import Statistics
 from shared.wire.access import Access, Contention, Grants, preamble_bits, read_length
 from shared.wire.bits import BitReader, Bits, BitWriter, expect_length
+from shared.wire.cqi import CqiFormat
 from shared.wire.fields import note
 from shared.wire.signalling import NO_DELTAS, SETUP_REQUEST, Header, Uplink
 
@@ -33,6 +35,8 @@ class MsConfig:
     #: A report reaches the precoder this many slots after it was measured.
     delay_slots: int = 0
     control_delay_slots: int = 0
+    #: None unless data is scheduled.
+    cqi: CqiFormat | None = None
 
     @property
     def due_slots(self) -> range:
@@ -52,7 +56,7 @@ def trial_report(config: MsConfig, context: BsContext) -> tuple[int, bool]:
         longest = max(longest, sum(half.report_parts()))
         unmet.discard(delta)
         slot += 1
-    return longest + preamble_bits(None, half.report_lengths()), controlled
+    return longest + preamble_bits(None, half.report_lengths(), config.cqi), controlled
 
 
 class ServedMs:
@@ -82,6 +86,9 @@ class ServedMs:
         #: The newest estimate, which a precoder may not have yet.
         self.estimate: Estimate | None = None
         self._queue: deque[Estimate] = deque()
+        #: Where data is scheduled: what the scheduler knows of the MS, and its recent rate.
+        self.reported = None if config.cqi is None else ReportedChannel(config.cqi, config.delay_slots)
+        self.served: float | None = None if config.cqi is None else 0.0
 
     @property
     def refreshes(self) -> int:
@@ -92,7 +99,7 @@ class ServedMs:
         self.half, self.needs_setup = half, True
         self._chooses = bool(lengths := half.report_lengths())
         #: The bits at the front of a report that are not the scheme's.
-        self.preamble = preamble_bits(self.access, lengths)
+        self.preamble = preamble_bits(self.access, lengths, self.config.cqi)
 
     def open(self, slot: int, delta: int) -> bool:
         """Enter a slot, and say whether it brought new statistics."""
@@ -164,6 +171,7 @@ class ServedMs:
             context.plan.values if config.told_delta else NO_DELTAS,
             config.control_delay_slots,
             self.access,
+            config.cqi,
         )
 
     def _setup_message(self) -> Bits:
@@ -203,6 +211,8 @@ class ServedMs:
                 raise DecodeError(f"the report says that it has {chosen} bits, allowed: up to {length}")
             length = chosen
         expect_length(report, length, "report")
+        if self.config.cqi is not None:
+            self.config.cqi.read_snrs(source)
         self.half.check(report[:, self.preamble :])
 
     def close(self, uplink: Uplink) -> Estimate:
@@ -214,4 +224,9 @@ class ServedMs:
             self.needs_setup = True
         self.estimate = self.half.estimate(self.config.delay_slots)
         self._queue.append(self.estimate)
+        if self.reported is not None:
+            if report is None:
+                self.reported.hold()
+            else:
+                self.reported.take(report[:, : self.preamble], self.half.pilots(self._delta), self.estimate)
         return self._queue.popleft()

@@ -38,8 +38,11 @@ class SharedUplink:
 def plan_access(uplink: SharedUplink, mobiles: Sequence[MsConfig], fixed: Mapping[int, int]) -> list[Access]:
     """How each MS gets onto the uplink. `fixed` has the longest report of each MS whose scheme is not budgeted."""
     budget, sender_bits = uplink.budget_bits, width_of(len(mobiles))
-    least = [fixed.get(k, MIN_REPORT_BITS) for k in range(len(mobiles))]
-    wanted = max(fixed.get(k, ms.feedback.budget_bits * ms.feedback.period_slots) for k, ms in enumerate(mobiles))
+    cqi_bits = [ms.cqi.bits if ms.cqi else 0 for ms in mobiles]
+    least = [fixed.get(k, MIN_REPORT_BITS + cqi_bits[k]) for k in range(len(mobiles))]
+    wanted = max(
+        fixed.get(k, ms.feedback.budget_bits * ms.feedback.period_slots + cqi_bits[k]) for k, ms in enumerate(mobiles)
+    )
     worst = int(np.argmax(least))
     due = np.zeros(max(ms.slots.stop for ms in mobiles), int)
     for slots in (ms.due_slots for ms in mobiles):
@@ -89,10 +92,11 @@ class _Account:
         self._granted_at = self._arrived_at = mobile.config.slots.start - 1
         self._delivery = 1.0
         self._error: float | None = None
+        self._served = mobile.served
         self._longest = self._refreshes = 0
         self._met: Counter[int] = Counter()
         self._minds_delta = mobile.config.scheme.pilots is FftPilots and not mobile.half.pilots_every_slot
-        self._outcomes: deque[tuple[int, bool, bool, float | None]] = deque()
+        self._outcomes: deque[tuple[int, bool, bool, float | None, float | None]] = deque()
 
     def view(self, slot: int, delta: int, share: float) -> MsView:
         """`share` is that of the plan's slots that have this Δ."""
@@ -113,6 +117,7 @@ class _Account:
             steady_error=self._steady_error,
             refreshes=self._refreshes,
             delta_surplus=self._met[delta] - share * self._met.total() if self._minds_delta else 0.0,
+            served=self._served,
         )
 
     def _steady_error(self, bits: int, every_slots: float) -> float | None:
@@ -134,9 +139,9 @@ class _Account:
     def close(self, slot: int, arrived: bool) -> None:
         mobile = self.mobile
         error = None if mobile.estimate is None else mobile.estimate.predicted_nmse
-        self._outcomes.append((slot, mobile.granted_bits > 0, arrived, error))
+        self._outcomes.append((slot, mobile.granted_bits > 0, arrived, error, mobile.served))
         if len(self._outcomes) > mobile.config.control_delay_slots:
-            slot, granted, arrived, self._error = self._outcomes.popleft()
+            slot, granted, arrived, self._error, self._served = self._outcomes.popleft()
             if granted:
                 self._delivery += (arrived - self._delivery) / DELIVERY_MEMORY
             if arrived:

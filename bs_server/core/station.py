@@ -11,6 +11,7 @@ import numpy as np
 from bs_server.core.ledger import NewStatistics
 from bs_server.core.served_ms import MsConfig, ServedMs, trial_report
 from bs_server.core.sharing import Granter, SharedUplink, plan_access
+from bs_server.downlink.data import DataLink
 from shared.aligning import DeltaPlan
 from shared.errors import DecodeError, InputError
 from shared.panel import Panel
@@ -121,6 +122,8 @@ class BaseStation:
         for ms_id, mobile in enumerate(self.mobiles):
             if mobile.config.control_delay_slots:
                 return f"control reaches MS {ms_id} late (link.control_delay_slots)"
+            if mobile.config.cqi is not None:
+                return "data is scheduled (downlink.scheduler)"
             if mobile.config.antennas > 1:
                 return f"MS {ms_id} has several antennas"
             if mobile.preamble or mobile.half.revision > 1:
@@ -198,6 +201,14 @@ class BaseStation:
         if isinstance(access, Contention):
             return access.resources * access.resource_bits if any(each.due for each in self.active.values()) else 0
         return None if access is None else sum(mobile.granted_bits for mobile in self.active.values())
+
+    def serve(self, data: DataLink, slot: int, estimates: Mapping[int, Estimate]) -> None:
+        """Send the data of a slot that has closed with `estimates`. The next must not have begun to close."""
+        known = {k: self.mobiles[k].reported for k in estimates}
+        channels = {k: each.channels(estimates[k], data.edges) for k, each in known.items() if each is not None}
+        data.serve(slot, {k: each for k, each in channels.items() if each is not None})
+        for k in estimates:
+            self.mobiles[k].served = data.loops[k].served
 
     def close(self, uplinks: Mapping[int, Uplink]) -> dict[int, Estimate]:
         """Apply what arrived, in MS order, and give each active MS's estimate for this slot."""

@@ -48,6 +48,9 @@ class MsView:
     #: How many more of its grants have met this slot's Δ than an even spread would give. An MS that hears only the
     #: pilots of its report slots tracks best if this stays near 0. It is 0 for all others.
     delta_surplus: float
+    #: The recent mean of the data that it acknowledged, in bits for each data element of the whole band. None without
+    #: a `downlink.scheduler`.
+    served: float | None = None
 
 
 @dataclass(frozen=True)

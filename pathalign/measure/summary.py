@@ -16,6 +16,7 @@ from pathalign.measure.overhead import ledger_totals, overhead, reserved_share
 from pathalign.measure.rates import RATE_NAMES
 from pathalign.measure.scoring import scored_subbands
 from pathalign.measure.tally import LOSSES, Tally, decibels, mean_of, number
+from pathalign.measure.throughput import ms_throughput, throughput_by_run
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.pilots import PRB_TONES
@@ -44,7 +45,10 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "net_se_subband": _named(shares.data_share * subband_rates[:, :2]),
     }
     layers, layers_ci = _layers(scenario, tally, slice(None))
-    mobiles = [_mobile(scenario, tally, k) for k in range(len(scenario.mobiles))]
+    if scenario.downlink.scheduled:
+        by_run["throughput"] = throughput_by_run(scenario, tally.delivered, shares.data_share)
+    served = ms_throughput(scenario, tally.delivered, shares.data_share)
+    mobiles = [_mobile(scenario, tally, k) | {"throughput": served[k]} for k in range(len(scenario.mobiles))]
     doubts = run_doubts(scenario, tally, mobiles, shares)
     for entry in mobiles:
         entry["warnings"] = list(map(str, entry["warnings"]))
@@ -59,6 +63,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "delta_sequence": list(tally.delta_sequence),
         "nmse_db": number(measured),
         "predicted_nmse_db": number(predicted),
+        "throughput": None,
         **_each(_mean, by_run),
         **layers,
         "sum_se_by_snr": [

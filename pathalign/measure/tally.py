@@ -8,6 +8,7 @@ import numpy as np
 from bs_server.core.ledger import CELL_COSTS, MS_COSTS, SlotRecord
 from pathalign.measure.events import events_of
 from pathalign.measure.rates import RATE_NAMES
+from pathalign.measure.throughput import Delivered
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.schemes.halves import Estimate
@@ -73,6 +74,7 @@ class Tally:
         self.run_rates = np.zeros((runs, 1 + len(scenario.score.data_snrs_db or ()), len(RATE_NAMES)))
         self.run_rates_subband = np.zeros((runs, len(RATE_NAMES)))
         self.run_served = np.zeros(runs, np.int64)
+        self.delivered = Delivered(scenario, mobiles)
         self.digests: list[str] = []
         #: Warnings of the whole run.
         self.notices: dict[str, None] = {}

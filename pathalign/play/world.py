@@ -16,6 +16,7 @@ from bs_server.policies.interface import PolicyContext
 from pathalign.air.link import SeededLink
 from pathalign.air.ms_air import MsAir
 from pathalign.format1.schemes import as_played
+from pathalign.measure.blocks import DataAir
 from pathalign.measure.scoring import Scorer
 from pathalign.measure.tally import Tally
 from pathalign.play.sources import served_as, statistics_source
@@ -29,13 +30,14 @@ from shared.notices import Code
 from shared.pilots import FftPilots
 from shared.streams import Purpose, stream
 from shared.wire.access import Contention
+from shared.wire.cqi import CqiFormat
 
 #: A batch holds about this many complex values in each of its larger arrays.
 _BATCH_VALUES = 4_000_000
 
 
 def batches(scenario: Scenario) -> Iterator[range]:
-    """Runs that can share one covariance recursion: those of one drop, with no loss and no learnt statistics."""
+    """Runs that can share one covariance recursion: those of one drop, with no loss, learning or scheduler."""
     mobiles, cell = scenario.mobiles, scenario.cell
     size = 1
     if _runs_alike(scenario):
@@ -48,7 +50,7 @@ def batches(scenario: Scenario) -> Iterator[range]:
 
 def _runs_alike(scenario: Scenario) -> bool:
     uplink = scenario.uplink
-    if scenario.redraws or any(ms.uma for ms in scenario.mobiles):
+    if scenario.redraws or scenario.downlink.scheduled or any(ms.uma for ms in scenario.mobiles):
         return False
     if uplink.budget_bits is not None and not find_policy(uplink.policy).batched:
         return False
@@ -100,9 +102,13 @@ class World:
         self.station = BaseStation(config)
         if records is None:
             self.station.allot()
-        self.cell = Cell(self.station, SeededLink(scenario, runs.start))
-        self._scorer = Scorer(scenario, runs, [air.channel for air in self.air], tally)
+        channels = [air.channel for air in self.air]
+        data = DataAir(scenario, runs.start, channels, tally.delivered) if scenario.downlink.scheduled else None
+        self.cell = Cell(self.station, SeededLink(scenario, runs.start), data and data.link)
+        self._scorer = Scorer(scenario, runs, channels, tally)
         self.cell.after_close.append(self._scorer.observe)
+        if data is not None:
+            self.cell.after_close.append(data.observe)
 
     def _ms_config(self, k: int, records: Mapping[int, Logged] | None) -> MsConfig:
         scenario, ms = self.scenario, self.scenario.mobiles[k]
@@ -113,6 +119,7 @@ class World:
             raise InputError(f"the journal's statistics of MS {k} are damaged: {error}") from None
         if records is not None and k not in records and source.record() is not None:
             raise InputError(f"the journal lacks the statistics that MS {k} started run {self.runs.start} with")
+        cqi = CqiFormat(min(feedback.max_rank, ms.antennas), ms.antennas, self.air[k].noise_var)
         released = scenario.has(Old.FIRST_SCHEMES)
         return MsConfig(
             feedback,
@@ -123,6 +130,7 @@ class World:
             antennas=ms.antennas,
             delay_slots=link.delay_slots,
             control_delay_slots=link.control_delay_slots,
+            cqi=cqi if scenario.downlink.scheduled else None,
         )
 
     def _shared_uplink(self) -> SharedUplink | None:

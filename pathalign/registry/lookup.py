@@ -1,4 +1,4 @@
-"""Schemes and policies by name: built in, registered by a user, or installed as an entry point."""
+"""Schemes, policies and schedulers by name: built in, registered by a user, or installed as an entry point."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -8,12 +8,13 @@ from importlib.metadata import EntryPoint, entry_points
 from pkgutil import resolve_name
 from typing import Any
 
+from bs_server.downlink.interface import Scheduler
 from bs_server.policies.interface import Policy
 from pathalign.registry import aligning, rivals
 from pathalign.registry.lazy import Lazy
 from pathalign.registry.users.declared import Weights
 from pathalign.registry.users.faults import their_traceback
-from pathalign.registry.users.hosted import hosted_policy, hosted_scheme
+from pathalign.registry.users.hosted import hosted_class, hosted_scheme
 from pathalign.registry.users.table import REGISTERED, Entry, beside_plugin
 from shared.errors import DecodeError, InputError
 from shared.schemes.halves import MsContext, MsHalf, scheme_code
@@ -21,15 +22,20 @@ from shared.schemes.scheme import Scheme
 from shared.wire.bits import BitReader
 
 #: The entry-point group of each kind.
-GROUPS = {"scheme": "pathalign.schemes", "policy": "pathalign.policies"}
+GROUPS = {"scheme": "pathalign.schemes", "policy": "pathalign.policies", "scheduler": "pathalign.schedulers"}
+#: The kinds that are classes: each one's base, and where the built-in ones are.
+_CLASSES = {
+    "policy": (Policy, "bs_server.policies.built_in:POLICIES"),
+    "scheduler": (Scheduler, "bs_server.downlink.fair:SCHEDULERS"),
+}
 BUILT_IN = aligning.SCHEMES | rivals.SCHEMES
 #: What a set-up calls the halves that wrap a scheme whose MS reports its statistics. No scheme can have this name.
 REPORTING = "reported statistics"
 _HOW = "your own needs --plugin FILE.py or pathalign.register"
 
 
-def register(name: str, scheme_or_policy: Scheme | type[Policy]) -> None:
-    """Name your own `Scheme` for `feedback.scheme`, or your own subclass of `Policy` for `uplink.policy`.
+def register(name: str, scheme_or_policy: Scheme | type[Policy] | type[Scheduler]) -> None:
+    """Name a `Scheme` for `feedback.scheme`, a `Policy` for `uplink.policy` or a `Scheduler` for `downlink.scheduler`.
 
     Registering a name again replaces it. The name holds in this process, and in those that its runs and studies
     start. A scheme's weight files are taken from the folder of the plug-in file, or else from the working folder.
@@ -40,7 +46,7 @@ def register(name: str, scheme_or_policy: Scheme | type[Policy]) -> None:
     if (kind := _kind_of(value)) is None:
         raise InputError(
             f"{name!r} is given {value!r:.80}; allowed: a Scheme, as pathalign.plugin.codec makes from two functions, "
-            "or a subclass of Policy"
+            "or a subclass of Policy or Scheduler"
         )
     if name in _built_in(kind):
         raise InputError(f"{name!r} is the name of a built-in {kind}; choose another")
@@ -66,11 +72,15 @@ def find_scheme(name: str, weights: list[Weights] | None = None) -> Scheme:
 
 
 def find_policy(name: str) -> type[Policy]:
-    return _built_in("policy").get(name) or hosted_policy(name, users_own("policy", name)[0])
+    return _built_in("policy").get(name) or hosted_class("policy", name, users_own("policy", name)[0])
+
+
+def find_scheduler(name: str) -> type[Scheduler]:
+    return _built_in("scheduler").get(name) or hosted_class("scheduler", name, users_own("scheduler", name)[0])
 
 
 def is_built_in(kind: str, name: str) -> bool:
-    """`kind` is "scheme" or "policy"."""
+    """`kind` is a key of `GROUPS`."""
     return name in _built_in(kind)
 
 
@@ -94,13 +104,13 @@ def users_own(kind: str, name: str) -> tuple[Any, str]:
 
 
 def _kind_of(value: object) -> str | None:
-    if isinstance(value, type) and issubclass(value, Policy):
-        return "policy"
+    if isinstance(value, type):
+        return next((kind for kind, (base, _) in _CLASSES.items() if issubclass(value, base)), None)
     return "scheme" if isinstance(value, Scheme) else None
 
 
 def _built_in(kind: str) -> Mapping[str, Any]:
-    return BUILT_IN if kind == "scheme" else resolve_name("bs_server.policies.built_in:POLICIES")
+    return BUILT_IN if kind == "scheme" else resolve_name(_CLASSES[kind][1])
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import math
 
-from pathalign.registry.lookup import BUILT_IN, find_policy
+from pathalign.registry.lookup import BUILT_IN, find_policy, find_scheduler
 from pathalign.scenario.learning import check_learning
 from pathalign.scenario.rings import JAKES_LIMIT, ring_statistics
 from pathalign.scenario.schema import Scenario
@@ -37,6 +37,10 @@ def check(scenario: Scenario) -> None:
         find_policy(scenario.uplink.policy)
     except InputError as error:
         raise InputError(f"uplink.{error}") from None
+    try:
+        find_scheduler(scenario.downlink.scheduler)
+    except InputError as error:
+        raise InputError(f"downlink.{error}") from None
     values = 0.0
     for k, ms in enumerate(scenario.mobiles):
         _check_ms(scenario, ms, f"ms[{k}]")

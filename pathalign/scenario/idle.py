@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from pathalign.registry.lookup import find_policy
+from pathalign.registry.lookup import find_policy, find_scheduler
 from pathalign.scenario.overrides import key_parts
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
@@ -149,6 +149,13 @@ def _uplink(scenario: Scenario, parts: list[str]) -> str | None:
     return scenario.uplink.idle_keys(find_policy(scenario.uplink.policy).keys).get(f"uplink.{parts[0]}")
 
 
+def _downlink(scenario: Scenario, parts: list[str]) -> str | None:
+    name, key = scenario.downlink.scheduler, parts[0]
+    if not scenario.downlink.scheduled:
+        return None if key == "scheduler" else f"downlink.scheduler is {name}, which serves every MS at once"
+    return f"scheduler {name} does not read it" if key == "options" and key not in find_scheduler(name).keys else None
+
+
 def _population(scenario: Scenario, parts: list[str]) -> str | None:
     if parts != ["count"] and not scenario.generated:
         return "the population generates no MS; raise population.count, or change population.rule"
@@ -186,6 +193,7 @@ _TABLES: dict[str, Callable[[Scenario, list[str]], str | None]] = {
     "sounding": _sounding,
     "link": _link,
     "uplink": _uplink,
+    "downlink": _downlink,
     "population": _population,
     "ms": _ms,
 }

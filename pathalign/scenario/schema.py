@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from bs_server.downlink.settings import DownlinkSettings
 from bs_server.policies.settings import UplinkSettings
 from pathalign.registry.lookup import find_scheme, is_built_in
 from pathalign.registry.users.carried import Carried, carry
@@ -45,6 +46,7 @@ class Scenario(Table):
     feedback: Feedback = Feedback()
     link: Link = Link()
     uplink: UplinkSettings = UplinkSettings()
+    downlink: DownlinkSettings = DownlinkSettings()
     radio: Radio = Radio()
     sounding: Sounding = Sounding()
     score: Score = Score()
@@ -110,8 +112,9 @@ class Scenario(Table):
         return carry(self.users_names())
 
     def users_names(self) -> dict[str, str]:
-        """The names in use that are not built in, each with its kind: "scheme" or "policy"."""
+        """The names in use that are not built in, each with its kind: "scheme", "policy" or "scheduler"."""
         kinds = {(self.feedback_of(ms).scheme, "scheme") for ms in self.mobiles}
+        kinds.add((self.downlink.scheduler, "scheduler"))
         if self.uplink.budget_bits is not None:
             kinds.add((self.uplink.policy, "policy"))
         return {name: kind for name, kind in sorted(kinds) if not is_built_in(kind, name)}

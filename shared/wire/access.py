@@ -11,6 +11,7 @@ import numpy as np
 from shared.errors import DecodeError
 from shared.limits import MAX_BUDGET_BITS, MAX_RESOURCES
 from shared.wire.bits import BitReader, Bits, BitWriter, width_of
+from shared.wire.cqi import CqiFormat
 
 #: A budget is cut into this many units for each MS. With the code of `Grants`, a slot's grants then cost at most
 #: this many bits for each MS, however the budget is shared.
@@ -131,12 +132,13 @@ class Contention:
 Access = Grants | Contention
 
 
-def preamble_bits(access: Access | None, lengths: Sequence[int]) -> int:
-    """What goes before a scheme's own bits: the sender under contention, and the MS's choice among `lengths`."""
-    return (access.sender_bits if isinstance(access, Contention) else 0) + (width_of(len(lengths)) if lengths else 0)
+def preamble_bits(access: Access | None, lengths: Sequence[int], cqi: CqiFormat | None) -> int:
+    """What goes before a scheme's own bits: the sender under contention, the MS's choice among `lengths`, a CQI."""
+    sender = access.sender_bits if isinstance(access, Contention) else 0
+    return sender + (width_of(len(lengths)) if lengths else 0) + (cqi.bits if cqi else 0)
 
 
-def with_preamble(access: Access | None, lengths: Sequence[int], report: Bits) -> Bits:
+def with_preamble(access: Access | None, lengths: Sequence[int], report: Bits, cqi: Bits | None = None) -> Bits:
     """A scheme's `report` (runs, bits) as it is sent."""
     out = BitWriter()
     if isinstance(access, Contention):
@@ -145,7 +147,7 @@ def with_preamble(access: Access | None, lengths: Sequence[int], report: Bits) -
         if report.shape[1] not in lengths:
             raise DecodeError(f"the report has {report.shape[1]} bits, but its scheme lists {list(lengths)}")
         out.uint(lengths.index(report.shape[1]), width_of(len(lengths)))
-    return np.hstack([np.repeat(out.bits(), len(report), axis=0), report])
+    return np.hstack([np.repeat(out.bits(), len(report), axis=0), *([] if cqi is None else [cqi]), report])
 
 
 def read_length(source: BitReader, lengths: Sequence[int]) -> int:

@@ -8,6 +8,7 @@ from shared.errors import DecodeError
 from shared.limits import MAX_ANTENNAS, MAX_DELTAS, MAX_TONES, longest_spread
 from shared.wire.access import Access, Contention, Grants
 from shared.wire.bits import BitReader, Bits, BitWriter, expect_length, width_of
+from shared.wire.cqi import CqiFormat
 from shared.wire.fields import note, section
 
 #: An MS that has no set-up, or is out of step, sends this one bit in place of a report.
@@ -17,7 +18,8 @@ NO_DELTAS = (1,)
 NO_BROADCAST = np.zeros((1, 0), np.uint8)
 
 _ACCESS: tuple[type[Access] | None, ...] = (None, Grants, Contention)
-_ACCESS_NAMES = ("a link of its own", "grants", "contention")
+_ACCESS_NAMES = ("a link of its own", "grants", "contention", "a CQI, then the access")
+_WITH_CQI = len(_ACCESS)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -49,7 +51,7 @@ SILENCE = Uplink()
 
 @dataclass(frozen=True)
 class Header:
-    """What an MS must know whatever its scheme. Late control and a shared uplink extend it, after 16 zero bits."""
+    """What an MS must know whatever its scheme. Late control, a shared uplink or a CQI extend it, after 16 zeros."""
 
     scheme_code: int
     antennas: int
@@ -58,16 +60,20 @@ class Header:
     deltas: tuple[int, ...]
     control_delay_slots: int = 0
     access: Access | None = None
+    cqi: CqiFormat | None = None
 
     @property
     def extended(self) -> bool:
-        return self.access is not None or self.control_delay_slots > 0
+        return self.access is not None or self.control_delay_slots > 0 or self.cqi is not None
 
     def write(self, out: BitWriter) -> None:
         out.uint(self.scheme_code, 16)
         if self.extended:
             out.uint(0, 16)
             out.uint(self.control_delay_slots, 8)
+            if self.cqi is not None:
+                out.uint(_WITH_CQI, 2)
+                self.cqi.write(out)
             out.uint(0 if self.access is None else _ACCESS.index(type(self.access)), 2)
             if self.access is not None:
                 self.access.write(out)
@@ -78,11 +84,14 @@ class Header:
     @classmethod
     def read(cls, source: BitReader) -> "Header":
         with section("header"):
-            code, delay, access = source.uint(16, "the scheme"), 0, None
+            code, delay, access, cqi = source.uint(16, "the scheme"), 0, None, None
             antennas = source.uint(16, "the number of antennas", 0, MAX_ANTENNAS, means=lambda m: m or "extended")
             if not antennas:
                 delay = source.uint(8, "the delay of control")
-                kind = _ACCESS[source.uint(2, "the access", high=len(_ACCESS) - 1, means=_ACCESS_NAMES.__getitem__)]
+                if (place := source.uint(2, "the access", means=_ACCESS_NAMES.__getitem__)) == _WITH_CQI:
+                    cqi = CqiFormat.read(source)
+                    place = source.uint(2, "the access", high=len(_ACCESS) - 1, means=_ACCESS_NAMES.__getitem__)
+                kind = _ACCESS[place]
                 access = None if kind is None else kind.read(source)
                 antennas = source.uint(16, "the number of antennas", 1, MAX_ANTENNAS)
             tones = source.uint(16, "the number of tones", antennas, MAX_TONES)
@@ -91,7 +100,7 @@ class Header:
             deltas = tuple(source.uints(count, 16, "a Δ", 1, tones))
         if longest_spread(antennas, tones, deltas) < 1:
             raise DecodeError(f"Δ values {list(deltas)} do not all fit {antennas} antennas and {tones} tones")
-        return cls(code, antennas, tones, period, deltas, delay, access)
+        return cls(code, antennas, tones, period, deltas, delay, access, cqi)
 
 
 def broadcast_bits(delta: int, deltas: tuple[int, ...]) -> Bits:

@@ -113,9 +113,9 @@ def hosted_scheme(name: str, scheme: Scheme, weights: list[declared.Weights] | N
     )
 
 
-def hosted_policy(name: str, policy: type) -> Any:
-    """A class like `policy`, whose objects are `Guarded`."""
-    whose = f"policy {name!r}"
-    make = guarded(policy, whose)
-    properties = {key: getattr(policy, key) for key in dir(policy) if not key.startswith("_")}
-    return type(policy.__name__, (), properties | {"__new__": lambda _, context: Guarded(make(context), whose)})
+def hosted_class(kind: str, name: str, theirs: type) -> Any:
+    """A class like a user's policy or scheduler, whose objects are `Guarded`."""
+    whose = f"{kind} {name!r}"
+    make = guarded(theirs, whose)
+    properties = {key: getattr(theirs, key) for key in dir(theirs) if not key.startswith("_")}
+    return type(theirs.__name__, (), properties | {"__new__": lambda _, context: Guarded(make(context), whose)})

@@ -1,0 +1,1 @@
+"""Downlink data: who is served on each subband, through which precoder and at which rate."""
