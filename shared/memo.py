@@ -1,4 +1,4 @@
-"""Remembers what has been worked out, since the points of a study meet the same channels again and again."""
+"""Remembers small results that took long, for as long as the process lasts."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -28,8 +28,7 @@ class Memo:
             return self._entries[key][0]
 
     def keep(self, key: Hashable, value: Any) -> None:
-        """Its arrays become read-only, as others will be given them too."""
-        size = _frozen(value) + _ENTRY_BYTES
+        size = frozen_bytes(value)
         with self._lock:
             if key not in self._entries:
                 self._entries[key] = value, size
@@ -44,11 +43,19 @@ class Memo:
         return value
 
 
-def _frozen(value: Any) -> int:
-    """The bytes of its texts and arrays."""
+def frozen_bytes(value: Any) -> int:
+    """About what an entry takes. Its arrays become read-only, as others will be given them too."""
+    return _ENTRY_BYTES + _frozen(value, set())
+
+
+def _frozen(value: Any, seen: set[int]) -> int:
+    if id(value) in seen:
+        return 0
+    seen.add(id(value))
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
         return value.base.nbytes if isinstance(value.base, np.ndarray) else value.nbytes
-    if isinstance(value, tuple):
-        return sum(map(_frozen, value))
-    return len(value) if isinstance(value, str) else 0
+    if isinstance(value, str):
+        return len(value)
+    parts = value if isinstance(value, tuple | list) else getattr(value, "__dict__", {}).values()
+    return sum(8 + _frozen(each, seen) for each in parts)

@@ -1,12 +1,14 @@
 """The latest soundings of one MS, in the delay domain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import partial
 
 import numpy as np
 
 from shared.arrays import Array
 from shared.learning.soundings import MARGIN_TAPS, Soundings
 from shared.panel import Panel
+from shared.reuse import reused
 
 
 class History:
@@ -32,16 +34,19 @@ class History:
         self._heard: dict[int, tuple[Array, float]] = {}
 
     def _sounding(self, slot: int) -> tuple[Array, float]:
-        if slot not in self._heard:
-            received = self._hear(slot)
-            taps = np.fft.ifft(received.reshape(-1, *received.shape[-2:]), axis=1)
-            power = (np.vdot(taps, taps).real - taps.size * self._noise_var) / len(taps)
-            self._heard[slot] = taps[:, self._delays].astype(np.complex64), power
-        return self._heard[slot]
+        received = self._hear(slot)
+        taps = np.fft.ifft(received.reshape(-1, *received.shape[-2:]), axis=1)
+        power = (np.vdot(taps, taps).real - taps.size * self._noise_var) / len(taps)
+        return taps[:, self._delays].astype(np.complex64), power
 
-    def window(self, slots: range) -> Soundings:
-        """The soundings of those slots."""
-        gains, powers = zip(*map(self._sounding, slots), strict=True)
+    def window(self, slots: range, uplink: Hashable = None) -> Soundings:
+        """The soundings of those slots. Histories that name the same `uplink` hear the same."""
+        for slot in slots:
+            if slot not in self._heard:
+                self._heard[slot] = reused(
+                    uplink and (History, uplink, slot), partial(self._sounding, slot), bulky=True
+                )
+        gains, powers = zip(*(self._heard[slot] for slot in slots), strict=True)
         total = max(float(np.mean(powers)), self._noise_var)
         return Soundings(
             np.array(gains), self._delays, self._tones, self._noise_var, total, slots.step, self._ratio, self._panel

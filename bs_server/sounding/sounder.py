@@ -8,16 +8,16 @@ import numpy as np
 
 from bs_server.core.sources import Logged, StatisticsSource
 from bs_server.sounding.history import History
-from bs_server.sounding.memory import Memory
 from bs_server.sounding.records import read_record, record_of
 from shared.arrays import Array
 from shared.errors import DecodeError
 from shared.learning.doubts import Doubts
 from shared.learning.learner import Learner, Learnt, Lesson, ReportRate, details, is_stale, missed_share
 from shared.learning.soundings import Soundings
+from shared.memo import Memo
 from shared.statistics.derived import Derived
 
-_MEMORY = Memory(64 << 20)
+_MEMORY = Memo(64 << 20)
 
 
 @dataclass(frozen=True)
@@ -78,16 +78,14 @@ class Sounder(StatisticsSource):
         )
         if record := _MEMORY.recall(shared) or _MEMORY.recall(own):
             return self._take(record)
-        heard = self._history.window(self._window)
+        heard = self._history.window(self._window, self._uplink)
         lesson = learner.learn(heard, old) if isinstance(learner, Learner) else Derived(np.asarray(learner(heard)))
         self._take(record_of(lesson), lesson)
         _MEMORY.keep(shared if isinstance(lesson, Lesson) and lesson.for_any_rate else own, self._record)
 
     def _missed(self, statistics: Learnt, slots: range) -> float:
         key = self._uplink, hash(self._record), slots
-        if (text := _MEMORY.recall(key)) is None:
-            _MEMORY.keep(key, text := repr(missed_share(statistics, self._history.window(slots))))
-        return float(text)
+        return _MEMORY.made(key, lambda: float(missed_share(statistics, self._history.window(slots, self._uplink))))
 
     def observe(self, slot: int) -> int:
         config, self._slot = self._config, slot

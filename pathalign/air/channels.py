@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from pathalign.air.cdl import CdlLink
 from pathalign.air.fading import GaussMarkov
 from shared.arrays import Array
+from shared.reuse import reused
 from shared.statistics.one_ring import ring_factor
 from shared.statistics.rings import Ring, RingStatistics
 
@@ -26,6 +27,8 @@ class Channel(ABC):
     powers: Array
     #: How many slots are made at once. More are quicker if all are asked for, and change only the round-off.
     block_slots = 1
+    #: Channels with the same name give the same gains.
+    name: Hashable = None
     _held: tuple[range, Array] = (range(0), np.empty(0))
 
     @abstractmethod
@@ -97,6 +100,9 @@ class CdlChannel(Channel):
         self._links, self._slot_s, self._to_band_edge = links, slot_s, _to_band_edge(delays)
 
     def _make(self, slots: range) -> Array:
+        return reused(self.name and (CdlChannel, self.name, slots), lambda: self._over(slots), bulky=True)
+
+    def _over(self, slots: range) -> Array:
         times_s = np.array(slots) * self._slot_s
         by_run = [link.over(times_s) for link in self._links]
         gains = np.empty((len(slots), len(by_run), *by_run[0].shape[1:]), complex)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from pathalign.air.cdl import Cdl, Geometry, Scaling
+from pathalign.air.cdl import Cdl, CdlLink, Geometry, Scaling
 from pathalign.air.channels import GUARD_TAPS, CdlChannel, Channel, Distorted, RingChannel, synchronised
+from pathalign.air.names import channel_name
 from pathalign.air.receiver import Receiver
 from pathalign.air.uma import Uma
 from pathalign.scenario.rings import ring_statistics
@@ -15,6 +16,7 @@ from shared.arrays import Array
 from shared.errors import InputError
 from shared.notices import Code
 from shared.pilots import noise_variance
+from shared.reuse import reused
 from shared.streams import Purpose, SlotNoise, stream
 
 DEFAULT_CDL_DOPPLER_HZ = 50.0
@@ -39,6 +41,7 @@ class MsAir:
             self.channel = self._modelled(Purpose.FADING, 1.0, 0)
             values = len(scenario.mobiles) * len(runs) * ms.antennas * len(self.channel.delays) * cell.antennas
             self.channel.block_slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
+        self.channel.name = channel_name(scenario, ms, ms_id, runs)
         #: ν: every tap that may be tracked lies before it.
         self.spread = math.ceil(max(self.channel.delays) - 1e-3) + 1 + (0 if self._ms.taps else GUARD_TAPS)
         if self.spread > cell.tones:
@@ -90,6 +93,13 @@ class MsAir:
         if ms.taps is not None:
             drift = ms.drift_deg_per_s * cell.slot_s
             return RingChannel(ring_statistics(self._scenario, ms), self._rngs(purpose), drift, ratio, first_slot)
+        name = channel_name(self._scenario, ms, self._id, self._runs)
+        delays, links, self.notices = reused((MsAir, name, purpose), lambda: self._links(purpose, ratio))
+        return CdlChannel(delays, links, cell.slot_s)
+
+    def _links(self, purpose: Purpose, ratio: float) -> tuple[Array, list[CdlLink], list[str]]:
+        """The delays in samples, a link for each run, and the notices that making them gave."""
+        ms, cell = self._ms, self._scenario.cell
         geometries = [self._geometry(rng) for rng in self._rngs(Purpose.GEOMETRY)]
         links = [
             geometry.link(rng, ratio, ms.drift_deg_per_s)
@@ -98,7 +108,7 @@ class MsAir:
         # The table's own powers set the timing, so that all runs of a batch have the same delays.
         first = geometries[0]
         delays = synchronised(first.delays_s * cell.tones * cell.tone_spacing_hz, first.rays.power.sum(axis=1))
-        return CdlChannel(delays, links, cell.slot_s)
+        return delays, links, self.notices
 
     def _geometry(self, rng: np.random.Generator) -> Geometry:
         ms, cell = self._ms, self._scenario.cell

@@ -8,7 +8,8 @@ import numpy as np
 from pathalign.air.channels import Channel, tone_profiles
 from pathalign.air.shifted import Delays, impulse_response, on_tones
 from shared.arrays import Array
-from shared.pilots import FftPilots, Pilots, PortPilots, TrainingPilots, middle_tones
+from shared.pilots import BeamPilots, FftPilots, Pilots, PortPilots, TrainingPilots, middle_tones
+from shared.reuse import reused
 from shared.streams import SlotNoise
 
 #: Added to a past slot, it names noise that no slot's own pilots get.
@@ -38,6 +39,14 @@ def _ports(pilots: PortPilots, gains: Array, delays: Delays, tones: int) -> Arra
 
 
 @noiseless.register
+def _beams(pilots: BeamPilots, gains: Array, delays: Delays, tones: int) -> Array:
+    by_prb = _ports(PortPilots(), gains, delays, tones)
+    rows = by_prb.reshape(-1, *by_prb.shape[-2:]).swapaxes(0, 1)
+    signal = (rows @ pilots.beams.mT).swapaxes(0, 1)
+    return np.ascontiguousarray(signal).reshape(*by_prb.shape[:-1], -1)
+
+
+@noiseless.register
 def _shifted(pilots: FftPilots, gains: Array, delays: Delays, tones: int) -> Array:
     return on_tones(impulse_response(gains, delays, tones, pilots.delta), tones)
 
@@ -58,7 +67,15 @@ class Receiver:
         return np.concatenate([part.reshape(*lead, -1) for part in (now, *past)], axis=-1)
 
     def _heard(self, slot: int, pilots: Pilots, noise_key: int) -> Array:
-        return self._noisy(noiseless(pilots, self._channel.gains(slot), self._channel.delays, self._tones), noise_key)
+        channel = self._channel
+
+        def heard() -> Array:
+            return self._noisy(noiseless(pilots, channel.gains(slot), channel.delays, self._tones), noise_key)
+
+        if channel.name is None or type(pilots) is not PortPilots:
+            return heard()
+        # A user's scheme may write to what it receives.
+        return reused((Receiver, channel.name, self._noise_var, slot, noise_key), heard, bulky=True).copy()
 
     def _noisy(self, signal: Array, noise_key: int) -> Array:
         if signal.size:

@@ -1,9 +1,6 @@
 """Where the BS gets an MS's statistics: from the scenario, by sounding its uplink, or from the MS."""
 
-import hashlib
 import math
-import os
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +8,7 @@ from bs_server.core.sources import KnownStatistics, Logged, StatisticsSource
 from bs_server.sounding.history import History
 from bs_server.sounding.sounder import Sounder, SoundingConfig
 from pathalign.air.ms_air import MsAir
+from pathalign.air.names import channel_name
 from pathalign.air.receiver import UplinkReceiver
 from pathalign.format1.sounding import sounder as format1
 from pathalign.registry.lazy import Lazy
@@ -27,9 +25,6 @@ from shared.schemes.settings import Feedback
 from shared.statistics.beams import Ports
 from shared.statistics.interface import NoStatistics
 from shared.streams import Purpose, SlotNoise
-
-#: Keys of a scenario that cannot change what the BS hears of one MS. `ms` is taken for that MS alone.
-_NOT_HEARD = {"feedback", "link", "uplink", "radio", "score", "ms", "runs", "warmup", "given", "adjusted", "plugins"}
 
 
 def served_as(scenario: Scenario, ms: Ms) -> tuple[Feedback, Scheme]:
@@ -75,7 +70,7 @@ def statistics_source(
     nominal_slots = len(scenario.slots_of(ms)) if goes_on else 0
     config = SoundingConfig(cell.antennas, cell.tones, elements, learner, ms.join_slot, *timing, nominal_slots)
     history = History(hear, cell.tones, comb, noise_var, longest, ratio, cell.panel)
-    return Sounder(config, history, _uplink_name(scenario, k, runs.start, longest), logged)
+    return Sounder(config, history, (channel_name(scenario, ms, k, runs, heard=True), longest), logged)
 
 
 def _period_slots(scenario: Scenario, ms: Ms) -> int:
@@ -105,15 +100,3 @@ def _training(scenario: Scenario, ms: Ms, learner: Learner) -> Training:
         spacing,
         math.ceil(scenario.sounding.refresh_slots / spacing),
     )
-
-
-def _uplink_name(scenario: Scenario, k: int, run: int, longest: int) -> Hashable:
-    """Equal only where MS `k` is heard alike."""
-    ms = scenario.mobiles[k]
-    texts = (
-        scenario.model_dump_json(exclude=_NOT_HEARD),
-        ms.model_dump_json(exclude={"feedback", "link"}),
-    )
-    file = os.stat(ms.trace) if ms.trace else None
-    stamp = file and (file.st_dev, file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns)
-    return hashlib.sha256(repr((texts, stamp, k, run, longest)).encode()).digest()

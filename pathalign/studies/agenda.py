@@ -4,11 +4,9 @@ from collections import deque
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
+from pathalign.air.names import cell_name
 from pathalign.play.parts import Order
 from pathalign.scenario.schema import Scenario
-
-#: Keys that leave the channels as they are.
-_NOT_OF_THE_AIR = {"feedback", "link", "uplink", "downlink", "radio", "score", "slots", "warmup", "runs", "plugins"}
 
 
 @dataclass
@@ -20,6 +18,11 @@ class _Entry:
     #: Its channels, numbered as they first came.
     air: int
 
+    @property
+    def scope(self) -> Hashable:
+        """Trials are short, so a lane has room for all their runs."""
+        return self.air, self.parts[0] if self.final else None
+
 
 class Agenda:
     """`points` show what the study's own scenarios are like. All others are trials, whose outcomes lead to more."""
@@ -28,34 +31,37 @@ class Agenda:
         self._finals = set(map(_extent, points))
         self._entries: dict[str, _Entry] = {}
         self._airs: dict[int, int] = {}
-        #: Which lane has the channels of an air in some runs.
-        self._holders: dict[tuple[int, range], Hashable] = {}
+        #: By lane.
+        self._scopes: dict[Hashable, Hashable] = {}
 
     def __len__(self) -> int:
         return sum(len(entry.parts) for entry in self._entries.values())
 
     def add(self, order: Order, parts: Sequence[range]) -> None:
-        air = self._airs.setdefault(hash(order.scenario.model_dump_json(exclude=_NOT_OF_THE_AIR)), len(self._airs))
+        air = self._airs.setdefault(cell_name(order.scenario), len(self._airs))
         self._entries[order.key] = _Entry(order, deque(parts), _extent(order.scenario) in self._finals, air)
 
     def drop(self, key: str) -> None:
         self._entries.pop(key, None)
 
-    def take(self, lane: Hashable) -> tuple[Order, range] | None:
-        """Trials go first, so that all points are known when their turn comes. Those then go run by run."""
+    def take(self, lane: Hashable) -> tuple[Order, range, Hashable] | None:
+        """A part, and the scope in which its work can be reused.
+
+        Trials go first, so that all points are known when their turn comes. Those then go run by run. A lane takes
+        what another has in hand only if nothing else is left.
+        """
+        own, held = self._scopes.get(lane), set(self._scopes.values())
 
         def urgency(entry: _Entry) -> tuple[int, ...]:
-            holder = self._holders.get((entry.air, entry.parts[0]))
-            return entry.final, 0 if holder == lane else 1 if holder is None else 2, entry.air, entry.parts[0].start
+            return entry.final, entry.scope != own, entry.scope in held, entry.air, entry.parts[0].start
 
         entry = min(self._entries.values(), key=urgency, default=None)
         if entry is None:
             return None
-        runs = entry.parts.popleft()
-        self._holders.setdefault((entry.air, runs), lane)
+        self._scopes[lane], runs = entry.scope, entry.parts.popleft()
         if not entry.parts:
             self.drop(entry.order.key)
-        return entry.order, runs
+        return entry.order, runs, self._scopes[lane]
 
 
 def _extent(scenario: Scenario) -> tuple[int, int, int]:

@@ -1,6 +1,6 @@
 """Plays the scenarios of a study in memory, each only once, and keeps every worker busy."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Hashable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +16,7 @@ from pathalign.scenario.schema import Scenario
 from pathalign.studies.agenda import Agenda
 from pathalign.studies.folder import Outcome, StudyFolder, point_text
 from shared.errors import InputError, RunError
+from shared.reuse import forget, reusing
 
 T = TypeVar("T")
 #: Work whose next runs depend on the last. It yields scenarios, is sent their outcomes, and returns its finding.
@@ -39,10 +40,11 @@ def open_study(
         yield workers
 
 
-def _play(order: Order, runs: range) -> tuple[str, Played | InputError]:
+def _play(order: Order, runs: range, scope: Hashable) -> tuple[str, Played | InputError]:
     """What a worker does: it gives a part of a scenario, or its refusal."""
     try:
-        played = order.play(runs)
+        with reusing(scope):
+            played = order.play(runs)
     except InputError as refusal:
         return order.key, refusal
     played.tally.pop("statistics", None)  # Only a run's own report draws them.
@@ -123,6 +125,7 @@ class Workers:
         return [findings[place] for place in range(len(plans))]
 
     def close(self) -> None:
+        forget()
         if self._pool is not None:
             self._pool.close()
 

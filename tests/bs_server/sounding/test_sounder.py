@@ -7,11 +7,11 @@ import pathalign
 from bs_server.core.sources import Logged
 from bs_server.sounding import sounder
 from bs_server.sounding.history import History
-from bs_server.sounding.memory import Memory
 from bs_server.sounding.records import read_record, record_of
 from pathalign.air.ms_air import MsAir
 from pathalign.play.sources import statistics_source
 from shared.errors import DecodeError
+from shared.memo import Memo
 from shared.statistics.derived import Derived
 from tests.helpers import dotted, small
 
@@ -41,7 +41,7 @@ PANEL = {
 
 @pytest.fixture(autouse=True)
 def forgetful(monkeypatch):
-    monkeypatch.setattr(sounder, "_MEMORY", Memory(0))
+    monkeypatch.setattr(sounder, "_MEMORY", Memo(0))
 
 
 def source_of(scenario, logged=None):
@@ -73,7 +73,7 @@ def test_logged_statistics_are_played_back_unheard_and_a_resumed_sounder_goes_on
 
 
 def test_work_is_shared_between_schemes_but_never_between_channels(monkeypatch):
-    monkeypatch.setattr(sounder, "_MEMORY", Memory(1 << 20))
+    monkeypatch.setattr(sounder, "_MEMORY", Memo(1 << 20))
     told = story(source_of(small(DRIFTING)))
     for other in ({"seed": 2}, {"sounding.snr_db": 0}, {"ms.rho": 0.9}, {"cell.max_taps": 2}):
         assert story(source_of(small(DRIFTING | other)), range(40)) != told[:40]
@@ -82,7 +82,7 @@ def test_work_is_shared_between_schemes_but_never_between_channels(monkeypatch):
 
 
 def test_a_choice_of_model_that_no_budget_would_change_is_shared_between_budgets(monkeypatch):
-    monkeypatch.setattr(sounder, "_MEMORY", Memory(1 << 20))
+    monkeypatch.setattr(sounder, "_MEMORY", Memo(1 << 20))
     base = small(ms=[{"cdl": "D"}], cell__tones=256, feedback__scheme="smart-innovation")
     record = source_of(base).record()
     deafen(monkeypatch)
@@ -90,7 +90,7 @@ def test_a_choice_of_model_that_no_budget_would_change_is_shared_between_budgets
 
 
 def test_the_memory_forgets_what_was_used_least_lately():
-    memory = Memory(3100)
+    memory = Memo(3100)
     for key in "abac":
         if memory.recall(key) is None:
             memory.keep(key, key * 1000)
