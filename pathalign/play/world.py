@@ -104,7 +104,7 @@ class World:
             self.station.allot()
         channels = [air.channel for air in self.air]
         data = DataAir(scenario, runs.start, channels, tally.delivered) if scenario.downlink.scheduled else None
-        self.cell = Cell(self.station, SeededLink(scenario, runs.start), data and data.link)
+        self.cell = Cell(self.station, SeededLink(scenario, runs.start), data.link if data else None)
         self._scorer = Scorer(scenario, runs, channels, tally)
         self.cell.after_close.append(self._scorer.observe)
         if data is not None:
