@@ -4,7 +4,6 @@ A pool has lanes, each of which takes one call at a time. The calls of a lane go
 read, made and learnt is used again.
 """
 
-import pickle
 import queue
 import time
 from collections.abc import Callable, Hashable
@@ -13,6 +12,7 @@ from itertools import count
 from numbers import Integral
 from typing import Any
 
+from pathalign.play.sealed import sealed
 from pathalign.progress import Progress
 from shared.errors import InputError, RunError
 
@@ -123,7 +123,7 @@ class LocalPool(_Remote):
 
 
 class DaskPool(_Remote):
-    """Calls travel as bytes that only a worker opens, so the scheduler needs no pathalign. A lane is a thread."""
+    """Calls travel `sealed`. A lane is a thread."""
 
     def __init__(self, address: str, progress: Progress, advice: str) -> None:
         try:
@@ -157,17 +157,9 @@ class DaskPool(_Remote):
         return [(worker, i) for worker, count in threads.items() for i in range(count)] or [(None, 0)]
 
     def submit(self, lane: Any, call: Call) -> None:
-        # An inner function is pickled as its code, and not as a name in this package.
-        def opened(sealed: bytes) -> tuple[str | None, Any]:
-            try:
-                call = pickle.loads(sealed)
-            except (ImportError, AttributeError) as error:
-                return str(error), None
-            return None, call()
-
         where = {} if lane[0] is None else {"workers": [lane[0]], "allow_other_workers": True}
         try:
-            self._await(lane, self._client.submit(opened, pickle.dumps(call), pure=False, **where))
+            self._await(lane, self._client.submit(sealed(call), pure=False, **where))
         except self._faults as error:
             raise self._failure(f"failed: {error}") from None
 
