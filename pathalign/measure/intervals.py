@@ -1,9 +1,6 @@
 """95 % intervals over runs, of one run folder's figures and of the difference between two."""
 
 import math
-from collections.abc import Iterator
-from functools import reduce
-from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +10,8 @@ from shared.arrays import Array
 
 
 def interval(values: Array) -> float | None:
-    """Half the width of Student's 95 % interval for the mean over runs."""
+    """Half the width of Student's 95 % interval for the mean over the runs that have a value."""
+    values = values[np.isfinite(values)]
     if len(values) < 2:
         return None
     from scipy.special import stdtrit
@@ -36,8 +34,13 @@ class Difference(NamedTuple):
 
 
 def figure_of(summary: dict[str, Any], name: str) -> Any:
-    """A field by its dotted name, such as `sum_se.zf`."""
-    return reduce(getitem, name.split("."), summary)
+    """A field by its dotted name, such as `sum_se.zf` or `sgcs_layers.1`. None if there is no such field."""
+    found: Any = summary
+    for part in name.split("."):
+        found = (
+            (dict(enumerate(found)).get(int(part)) if isinstance(found, list) else found.get(part)) if found else None
+        )
+    return found
 
 
 def differences(first: dict[str, Any], second: dict[str, Any], paired: bool = True) -> dict[str, Difference]:
@@ -46,10 +49,10 @@ def differences(first: dict[str, Any], second: dict[str, Any], paired: bool = Tr
     Run r of one is paired with run r of the other, which takes out what their channels have in common. If not
     `paired`, or with unequal numbers of runs, the interval is Welch's for independent runs.
     """
-    found, others = {}, dict(_by_run(second))
-    for name, ours in _by_run(first):
-        a, b, theirs = figure_of(first, name), figure_of(second, name), others[name]
-        if a is None or b is None:
+    found, others = {}, by_run(second)
+    for name, ours in by_run(first).items():
+        a, b, theirs = figure_of(first, name), figure_of(second, name), others.get(name)
+        if a is None or b is None or theirs is None:
             found[name] = Difference(None, None)
         elif paired and len(ours) == len(theirs):
             found[name] = Difference(b - a, interval(theirs - ours))
@@ -58,17 +61,21 @@ def differences(first: dict[str, Any], second: dict[str, Any], paired: bool = Tr
     return found
 
 
-def _by_run(summary: dict[str, Any]) -> Iterator[tuple[str, Array]]:
+def by_run(summary: dict[str, Any]) -> dict[str, Array]:
+    """Each figure that has an interval, by its dotted name, in each run. The NMSE is given as `nmse_deviations`."""
     runs = dict(summary["per_run"])
-    yield "nmse_db", nmse_deviations(np.array(runs.pop("error")), np.array(runs.pop("power")))
+    found = {"nmse_db": nmse_deviations(np.array(runs.pop("error")), np.array(runs.pop("power")))}
+    runs["sgcs_layers.1"] = runs.pop("sgcs_layer_2", None)
     for name, values in runs.items():
         named = {f"{name}.{key}": each for key, each in values.items()} if isinstance(values, dict) else {name: values}
-        yield from ((key, np.array(each, float)) for key, each in named.items())
+        found |= {key: np.array(each, float) for key, each in named.items() if each is not None}
+    return found
 
 
 def _welch(*samples: Array) -> float | None:
     from scipy.special import stdtrit
 
+    samples = tuple(each[np.isfinite(each)] for each in samples)
     counts = np.array([len(each) for each in samples])
     if counts.min() < 2:
         return None

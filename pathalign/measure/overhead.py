@@ -23,9 +23,10 @@ class Overhead(NamedTuple):
         return 1 - self.dl_share if self.fits else 0.0
 
 
-def ledger_totals(tally: Tally, slots: slice = slice(None)) -> dict[str, int]:
+def ledger_totals(tally: Tally, slots: slice = slice(None), with_crc: bool = False) -> dict[str, int]:
     """The cell's costs of each kind, summed over some slots and all runs."""
     totals = [*tally.costs[slots].sum(axis=(0, 1)).tolist(), *tally.cell_costs[slots].sum(axis=0).tolist()]
+    totals = tally.crc_costs[slots].sum(axis=0).tolist() if with_crc else totals
     kinds = dict(zip((*MS_COSTS, *CELL_COSTS), totals, strict=True))
     kinds["ul_bits"] = kinds["ul_report"] + kinds["ul_setup"]
     kinds["dl_bits"] = kinds["dl_control"] + kinds["dl_setup"] + kinds["dl_broadcast"]

@@ -10,6 +10,7 @@ import numpy as np
 from bs_server.core.ledger import Digest, SlotRecord, costs
 from pathalign.air.channels import Channel
 from pathalign.measure.directions import dominant, second_directions, sgcs, subband_directions, subband_edges
+from pathalign.measure.protocol import Watcher
 from pathalign.measure.rates import sum_rates
 from pathalign.measure.responses import Responses, energy, squared_errors
 from pathalign.measure.tally import Scores, Tally
@@ -68,6 +69,7 @@ class Scorer:
         self._block: list[tuple[dict[int, Array], dict[int, Estimate]]] = []
         self._first_slot, self._layout = 0, list[Any]()
         self.digest = Digest(len(runs))
+        self._watcher = Watcher(scenario, tally.run_service[runs.start : runs.stop], tally.ages)
         # Once glibc has seen a large array freed, it keeps smaller ones for reuse. Otherwise it hands each block's
         # arrays back to the system, and the page faults take longer than the arithmetic.
         np.empty(_KEPT_BYTES, np.uint8)
@@ -76,7 +78,11 @@ class Scorer:
         """Take a slot that has closed, with the estimates that its precoders use."""
         scenario, slot, link = self._scenario, record.slot, self._scenario.link
         self.digest.add(record)
-        self._tally.add_signalling(record, self._runs, *costs(record, len(self._channels), link.crc, link.code_rate))
+        with_crc = costs(record, len(self._channels), True, link.code_rate)
+        spent = with_crc if link.crc else costs(record, len(self._channels), False)
+        self._tally.add_signalling(record, self._runs, *spent)
+        self._tally.crc_costs[slot] += len(self._runs) * np.concatenate([with_crc[0].sum(axis=0), with_crc[1]])
+        self._watcher.observe(record)
         gains = {k: self._channels[k].gains(slot) for k in estimates}
         if not scenario.has(Old.SCORED_BLANKS) and (
             blank := [k for k, each in gains.items() if not (each.item(0) or each.any())]

@@ -13,6 +13,7 @@ from pathalign.measure.doubts import ms_warnings, run_doubts
 from pathalign.measure.events import Event
 from pathalign.measure.intervals import interval, nmse_deviations
 from pathalign.measure.overhead import ledger_totals, overhead, reserved_share
+from pathalign.measure.protocol import age_p95, service_by_run, worst
 from pathalign.measure.rates import RATE_NAMES
 from pathalign.measure.scoring import scored_subbands
 from pathalign.measure.tally import LOSSES, Tally, decibels, mean_of, number
@@ -43,12 +44,15 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "sum_se_subband": _named(subband_rates),
         "net_se": _named(shares.data_share * rates[:, 0, :2]),
         "net_se_subband": _named(shares.data_share * subband_rates[:, :2]),
+        **service_by_run(tally.run_service),
     }
     layers, layers_ci = _layers(scenario, tally, slice(None))
+    second = {"sgcs_layer_2": mean_of(tally.run_sgcs_second.sum(axis=1), tally.run_second_slots.sum(axis=1))}
     if scenario.downlink.scheduled:
         by_run["throughput"] = throughput_by_run(scenario, tally.delivered, shares.data_share)
     served = ms_throughput(scenario, tally.delivered, shares.data_share)
     mobiles = [_mobile(scenario, tally, k) | {"throughput": served[k]} for k in range(len(scenario.mobiles))]
+    worst_of_all, worst_by_run = _worst(scenario, tally, mobiles)
     doubts = run_doubts(scenario, tally, mobiles, shares)
     for entry in mobiles:
         entry["warnings"] = list(map(str, entry["warnings"]))
@@ -66,19 +70,26 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "throughput": None,
         **_each(_mean, by_run),
         **layers,
+        **worst_of_all,
+        "age_slots": _age(tally, slice(None)),
         "sum_se_by_snr": [
             {"snr_db": snr_db, **_each(_mean, _named(rates[:, i]))}
             for i, snr_db in enumerate(scenario.score.data_snrs_db or (), 1)
         ],
-        "ci95": {"nmse_db": interval(nmse_deviations(error, power)), **_each(interval, by_run), **layers_ci},
+        "ci95": {
+            "nmse_db": interval(nmse_deviations(error, power)),
+            **_each(interval, by_run | worst_by_run),
+            **layers_ci,
+        },
         "subbands": {"prbs": edges[1] // PRB_TONES, "count": len(edges) - 1, "scored": scored_subbands(scenario)},
         "blank_slots": sum(entry["blank_slots"] for entry in mobiles),
         "overhead": {**shares._asdict(), "ul_reserved_share": reserved_share(scenario, tally), "fits": shares.fits},
         "ledger": _ledger(scenario, tally),
+        "ledger_with_crc": _ledger(scenario, tally, with_crc=True),
         "http_bytes": end.http_bytes,
         **doubts,
         "ms": mobiles,
-        "per_run": _per_run(error, power, by_run),
+        "per_run": _per_run(error, power, by_run | worst_by_run | second),
     }
 
 
@@ -121,6 +132,23 @@ def _layers(scenario: Scenario, tally: Tally, ms: slice) -> tuple[dict[str, Any]
     )
 
 
+def _age(tally: Tally, ms: slice) -> dict[str, float | None]:
+    return {
+        "mean": _mean(service_by_run(tally.run_service[:, ms])["age_slots"]["mean"]),
+        "p95": age_p95(tally.ages[ms]),
+    }
+
+
+def _worst(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The figures of the worst MS, and their values in each run."""
+    sgcs = np.array([ms["per_run"]["sgcs_subband"] for ms in mobiles], float).T
+    overall, by_run = {}, {}
+    for name, sign, runs in (("nmse_db", 1, decibels(tally.run_error, tally.run_power)), ("sgcs_subband", -1, sgcs)):
+        value, values = worst(sign * np.array([ms[name] for ms in mobiles], float), sign * runs, scenario.redraws)
+        overall[f"worst_{name}"], by_run[f"worst_{name}"] = number(sign * value), sign * values
+    return overall, by_run
+
+
 def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
     ms, scored, runs = scenario.mobiles[k], slice(tally.warmup, None), scenario.runs
     measured, predicted = tally.nmse_db(scored, k)
@@ -146,6 +174,7 @@ def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
             **_each(interval, similarities),
             **layers_ci,
         },
+        "age_slots": _age(tally, slice(k, k + 1)),
         "outside_power": number(mean_of(outside, power)),
         "inside_nmse_db": number(decibels(error - outside, power)),
         "ul_bits_per_slot": cost["ul_report"] / slots,
@@ -168,9 +197,9 @@ def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
     return entry | {"warnings": ms_warnings(scenario, tally, entry)}
 
 
-def _ledger(scenario: Scenario, tally: Tally) -> dict[str, dict[str, float]]:
+def _ledger(scenario: Scenario, tally: Tally, with_crc: bool = False) -> dict[str, dict[str, float]]:
     """The whole cell's costs in one run, by direction and kind."""
-    slots, scored = scenario.runs * scenario.slots, ledger_totals(tally, slice(tally.warmup, None))
+    slots, scored = scenario.runs * scenario.slots, ledger_totals(tally, slice(tally.warmup, None), with_crc)
     return {
         kind: {
             "total": total / scenario.runs,
@@ -178,5 +207,5 @@ def _ledger(scenario: Scenario, tally: Tally) -> dict[str, dict[str, float]]:
             "per_s": total / slots / scenario.cell.slot_s,
             "scored_per_slot": scored[kind] / scenario.runs / max(scenario.slots - tally.warmup, 1),
         }
-        for kind, total in ledger_totals(tally).items()
+        for kind, total in ledger_totals(tally, with_crc=with_crc).items()
     }

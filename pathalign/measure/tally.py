@@ -7,6 +7,7 @@ import numpy as np
 
 from bs_server.core.ledger import CELL_COSTS, MS_COSTS, SlotRecord
 from pathalign.measure.events import events_of
+from pathalign.measure.protocol import SERVICE
 from pathalign.measure.rates import RATE_NAMES
 from pathalign.measure.throughput import Delivered
 from pathalign.scenario.schema import Scenario
@@ -62,6 +63,8 @@ class Tally:
         #: By slot. `reserved_bits` are those that a shared uplink set aside, used or not.
         self.reserved_bits = np.zeros(slots, np.int64)
         self.cell_costs = np.zeros((slots, len(CELL_COSTS)), np.int64)
+        #: The whole cell's MS_COSTS and CELL_COSTS, as they are or would be with `link.crc`.
+        self.crc_costs = np.zeros((slots, len(MS_COSTS) + len(CELL_COSTS)), np.int64)
         self.rates, self.rates_subband = np.zeros((2, slots, len(RATE_NAMES)))
         #: In how many runs the slot has rates.
         self.served = np.zeros(slots, np.int16)
@@ -75,11 +78,14 @@ class Tally:
         self.run_rates_subband = np.zeros((runs, len(RATE_NAMES)))
         self.run_served = np.zeros(runs, np.int64)
         self.delivered = Delivered(scenario, mobiles)
+        self.run_service = np.zeros((runs, mobiles, len(SERVICE)), np.int64)
         self.digests: list[str] = []
         #: Warnings of the whole run.
         self.notices: dict[str, None] = {}
         #: By MS.
         self._event_counts: list[Counter[int]] = [Counter() for _ in range(mobiles)]
+        #: In how many scored slots its newest report had each age.
+        self.ages: list[Counter[int]] = [Counter() for _ in range(mobiles)]
         self.grant_bits = [0] * mobiles
         #: The slot and the bits.
         self.first_setups: dict[int, tuple[int, Array]] = {}
