@@ -120,7 +120,8 @@ class Hosted:
 def hosting(scenario: Scenario, folder: Path | None, serving: Serving) -> Iterator[Hosted]:
     if scenario.runs != 1:
         raise InputError(
-            f"runs is {scenario.runs}; allowed over HTTP: 1, as on the stream. Use --transport memory for more"
+            f"runs is {scenario.runs}; allowed over HTTP: 1, as on the stream. Give --set runs=1, "
+            "or play them all with `pathalign run --transport memory`"
         )
     hosts = Hosts(serving.allowed_hosts, serving.join_token is not None)
     with ExitStack() as stack, threadpool_limits(1):
