@@ -31,7 +31,9 @@ class HostedLab:
         alone = {"ms": [self._scenario["ms"][ms_id]], "population": {}}
         return {
             "scheme": scenario.feedback_of(ms).scheme,
-            "scenario": self._scenario | alone if local else None,
+            # An MS of release 2.0.0 reads this key, and would refuse today's scenario. So it fetches its pilots.
+            "scenario": None,
+            **({"newer_scenario": self._scenario | alone} if local else {}),
             "delta_sequence": list(self._world.plan.sequence),
         }
 

@@ -1,11 +1,11 @@
 """The process of one MS or several: gives each core its receiver, and plays it against a BS."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from ms_client.core import MobileStation
 from ms_client.transports.carrier import Address, Carrier
@@ -29,7 +29,7 @@ _AHEAD = 32
 class _AirDescription(BaseModel):
     scheme: str
     #: With this MS as its only one. None if its pilots must come from the BS.
-    scenario: dict[str, Any] | None
+    newer_scenario: dict[str, Any] | None = None
     delta_sequence: list[int]
 
 
@@ -82,8 +82,11 @@ def _script(
     air = _AirDescription.model_validate((yield from player.describe_air()))
     preload_ms_half(air.scheme)
     hear = None
-    if air.scenario is not None and not joining.remote_air:
-        hear = LocalAir(Scenario.model_validate(air.scenario), DeltaPlan(tuple(air.delta_sequence)), ms_id, ahead)
+    if air.newer_scenario is not None and not joining.remote_air:
+        # The scenario of a later release may have keys that this one lacks. Then the BS makes the pilots.
+        with suppress(ValidationError):
+            scenario = Scenario.model_validate(air.newer_scenario)
+            hear = LocalAir(scenario, DeltaPlan(tuple(air.delta_sequence)), ms_id, ahead)
     yield from player.play(MobileStation(ms_half), hear)
     say(f"MS {ms_id} finished")
 

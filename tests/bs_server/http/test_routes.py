@@ -122,7 +122,8 @@ def test_a_client_of_the_first_revision_gets_only_what_it_can_read():
         turn = seated(client)
         assert set(turn) == {"state", "slot", "downlink"} and set(turn["downlink"]) == {"broadcast", "setup", "control"}
         old, new = (client.get("/v1/air/ms/0/model", headers=MINE | more).json() for more in ({}, newer))
-        assert old == {"scheme": "dumb-dft", "scenario": None, "delta_sequence": [5, 6, 7, 8]} and new["scenario"]
+        assert old == {"scheme": "dumb-dft", "scenario": None, "delta_sequence": [5, 6, 7, 8]}
+        assert new["scenario"] is None and new["newer_scenario"]["slots"] == 40
     with served(small(uplink__budget_bits=100)) as (_, client):
         refusal = client.post("/v1/join", json={"key": KEY}).json()
         assert refusal["error"] == "client_too_old" and "uplink.budget_bits" in refusal["detail"]
