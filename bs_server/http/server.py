@@ -12,6 +12,7 @@ from typing import cast
 import uvicorn
 
 from bs_server.http.app import create_app
+from bs_server.http.connection import Connection
 from bs_server.http.front import Front
 from bs_server.http.hosts import Hosts
 from bs_server.http.service import Service
@@ -69,6 +70,7 @@ class Server:
             proxy_headers=False,
             timeout_keep_alive=_KEEP_ALIVE_S,
             timeout_graceful_shutdown=2,
+            http=Connection,
             ws=cast(type[asyncio.Protocol], partial(Stream, service, hosts)),
         )
         self._uvicorn = uvicorn.Server(config)
