@@ -10,10 +10,9 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 
 from bs_server.http.front import bearer_key, held, problem
-from bs_server.http.service import Service
-from bs_server.http.session import REFUSALS, Refusal
+from bs_server.http.refusals import REFUSALS, Refusal, malformed
+from bs_server.http.service import Service, unpacked
 from bs_server.http.status import Status, metrics_text
-from bs_server.http.stream import malformed
 from shared.wire.calls import REVISION_HEADER
 from shared.wire.messages import API, JoinReply, JoinRequest, Problem, ReceivedPilots, Report, Turn
 
@@ -51,7 +50,7 @@ def _add_protocol(app: FastAPI, service: Service) -> None:
     async def report(ms_id: MsId, body: Report, request: Request) -> Turn:
         """Answer the open slot. The reply comes when the slot closes. A repeat gets the same reply."""
         admit(ms_id, request)
-        return await held(lambda deliver: service.report(ms_id, body, deliver))
+        return await held(lambda deliver: service.report(ms_id, body.slot, unpacked(body), deliver))
 
     @app.post(API + "/join", tags=["protocol"], responses=_PROBLEMS)
     async def join(body: JoinRequest, x_join_token: Annotated[str, Header()] = "", revision: Revision = 1) -> JoinReply:

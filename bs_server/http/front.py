@@ -9,9 +9,9 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from bs_server.http.hosts import Hosts
-from bs_server.http.service import Deliver, Service
-from bs_server.http.session import Refusal
-from shared.wire.messages import API, Report, Turn
+from bs_server.http.refusals import Refusal
+from bs_server.http.service import Deliver, Service, unpacked
+from shared.wire.messages import API, Cue, Report, Turn
 
 _OF_AN_MS = (f"{API}/join", f"{API}/ms/", f"{API}/air/")
 _REPORTS = re.compile(API + "/ms/([0-9]{1,9})/reports")
@@ -30,11 +30,11 @@ def bearer_key(headers: Mapping[str, str]) -> str | None:
 
 async def held(start: Callable[[Deliver], None]) -> Turn:
     """Wait for the reply to a call that the service may hold."""
-    reply: asyncio.Future[Turn | Refusal] = asyncio.get_running_loop().create_future()
+    reply: asyncio.Future[Cue | Refusal] = asyncio.get_running_loop().create_future()
     start(lambda outcome: None if reply.done() else reply.set_result(outcome))
     if isinstance(outcome := await reply, Refusal):
         raise outcome
-    return outcome
+    return Turn.of(outcome)
 
 
 def _header_bytes(headers: list[tuple[bytes, bytes]]) -> int:
@@ -104,7 +104,7 @@ class Front:
         try:
             report = Report.model_validate_json(body)
             service.admit(ms_id, bearer_key(headers), "http")
-            turn = await held(lambda deliver: service.report(ms_id, report, deliver))
+            turn = await held(lambda deliver: service.report(ms_id, report.slot, unpacked(report), deliver))
         except ValidationError:
             return None
         except Refusal as refusal:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from urllib.parse import urlsplit
 
-from bs_server.http.session import Refusal
+from bs_server.http.refusals import Refusal
 from shared.errors import InputError
 
 

@@ -9,13 +9,15 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from bs_server.http.session import Refusal, Session
+from bs_server.http.refusals import Refusal
+from bs_server.http.session import Session
 from bs_server.http.status import Status
 from shared.arrays import Array
-from shared.errors import PathalignError
+from shared.errors import DecodeError, PathalignError
 from shared.pilots import Pilots
 from shared.wire.calls import REVISION, pack_pilots
-from shared.wire.messages import POLL_S, JoinReply, JoinRequest, ReceivedPilots, Report, Turn
+from shared.wire.messages import POLL_S, Cue, JoinReply, JoinRequest, ReceivedPilots, Report
+from shared.wire.signalling import Uplink
 
 #: A call may be this much longer than the hex of the longest report so far.
 ENVELOPE_BYTES = 4096
@@ -23,7 +25,14 @@ ENVELOPE_BYTES = 4096
 _BURST_S = 0.001
 
 #: Takes the reply to a call that may be held: once, at once or later.
-Deliver = Callable[[Turn | Refusal], None]
+Deliver = Callable[[Cue | Refusal], None]
+
+
+def unpacked(report: Report) -> Uplink:
+    try:
+        return report.unpack()
+    except DecodeError as error:
+        raise Refusal("bad_bits", str(error)) from None
 
 
 class Lab(Protocol):
@@ -63,11 +72,17 @@ class Service:
         return ENVELOPE_BYTES + self.session.station.longest_report // 4
 
     def pump(self) -> None:
-        """Let the session do what is due, answer the calls that wait on it, and set the next alarm."""
-        if not self._busy:
+        """Have the session do what is due, once all the calls that have arrived together are taken."""
+        if self._busy:
+            return
+        self._busy = True
+        if self.session.started:
+            asyncio.get_running_loop().call_soon(self._tick)
+        else:
             self._tick()
 
     def _tick(self) -> None:
+        """Move the session on, which answers the calls that wait on it, and set the next alarm."""
         if self.failure is not None:
             return
         session, station, began = self.session, self.session.station, time.monotonic()
@@ -121,7 +136,7 @@ class Service:
                 self.fail(error)
         raise self._failed()
 
-    def _hold(self, ms_id: int, ready: Callable[[], Turn | None], deliver: Deliver) -> Callable[[], None]:
+    def _hold(self, ms_id: int, ready: Callable[[], Cue | None], deliver: Deliver) -> Callable[[], None]:
         """Deliver what `ready` gives, as soon as it gives anything. Returns the waiter."""
 
         def look() -> None:
@@ -159,7 +174,7 @@ class Service:
     def turn(self, ms_id: int, deliver: Deliver) -> None:
         """The reply comes when a slot is open for the MS, or as "waiting" after POLL_S."""
 
-        def opened() -> Turn | None:
+        def opened() -> Cue | None:
             turn = self.session.turn(ms_id)
             return None if turn.state == "waiting" else turn
 
@@ -169,11 +184,12 @@ class Service:
                 deliver(self.session.turn(ms_id))
 
         look = self._hold(ms_id, opened, deliver)
-        asyncio.get_running_loop().call_later(POLL_S, expire)
+        if self._waiters.get(ms_id):
+            asyncio.get_running_loop().call_later(POLL_S, expire)
 
-    def report(self, ms_id: int, report: Report, deliver: Deliver) -> None:
+    def report(self, ms_id: int, slot: int, uplink: Uplink, deliver: Deliver) -> None:
         """The reply comes when the slot has closed."""
-        self._attempt(self.session.submit, ms_id, report)
+        self._attempt(self.session.submit, ms_id, slot, uplink)
         self._hold(ms_id, lambda: self.session.answer(ms_id), deliver)
 
     def pilots(self, ms_id: int, slot: int) -> ReceivedPilots:
@@ -181,13 +197,13 @@ class Service:
         received = self._attempt(lambda: self.lab.received_pilots(ms_id, slot, self.session.station.pilots(ms_id)))
         return pack_pilots(slot, received[0])
 
-    def pilots_for(self, ms_id: int, turn: Turn) -> ReceivedPilots | None:
+    def pilots_for(self, ms_id: int, turn: Cue) -> ReceivedPilots | None:
         """Those of a turn, if its slot is still open and the MS is going to need them."""
-        mobile = self.session.station.mobiles[ms_id]
-        if turn.state != "open" or not (mobile.half.pilots_every_slot or (turn.downlink and mobile.report_parts)):
-            return None
         try:
-            return self.pilots(ms_id, turn.slot)
+            self.session.check_slot(ms_id, turn.slot)
+            mobile = self.session.station.mobiles[ms_id]
+            needed = mobile.half.pilots_every_slot or (turn.downlink and mobile.report_parts)
+            return self.pilots(ms_id, turn.slot) if turn.state == "open" and needed else None
         except Refusal:
             return None
 

@@ -5,43 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from bs_server.core.cell import Cell
-from shared.errors import DecodeError, PathalignError, RunError
-from shared.wire.messages import DownlinkMessage, Problem, Report, Turn
+from bs_server.http.refusals import Refusal
+from shared.errors import DecodeError, RunError
+from shared.wire.messages import Cue, Report
 from shared.wire.signalling import Uplink
 
 #: Once all have joined, slot 0 waits this long at most for every MS to ask for it.
 START_GRACE_S = 10.0
-
-#: Every way to be refused, with its HTTP status.
-REFUSALS = {
-    "unauthorised": 401,
-    "forbidden": 403,
-    "wrong_host": 403,
-    "unknown_id": 404,
-    "cell_full": 409,
-    "id_in_use": 409,
-    "client_too_old": 409,
-    "claim_pending": 409,
-    "stale_slot": 409,
-    "early_slot": 409,
-    "conflict": 409,
-    "too_large": 413,
-    "bad_bits": 422,
-    "bad_request": 422,
-    "run_failed": 410,
-}
-
-
-class Refusal(PathalignError):
-    """A peer's mistake. It has changed nothing."""
-
-    def __init__(self, error: str, detail: str) -> None:
-        super().__init__(detail)
-        self.error, self.status = error, REFUSALS[error]
-
-    @property
-    def problem(self) -> Problem:
-        return Problem(error=self.error, detail=str(self))
 
 
 @dataclass
@@ -56,9 +26,9 @@ class Seat:
     #: Missed a deadline and has not been back. The cell does not wait for it.
     stalled: bool = False
     told_done: bool = False
-    #: The last accepted report, and the answer to it once its slot has closed.
-    report: Report | None = None
-    answer: Turn | None = None
+    #: The last accepted report with its slot, and the answer to it once that slot has closed.
+    report: tuple[int, Uplink] | None = None
+    answer: Cue | None = None
 
 
 def key_hash(key: str) -> str:
@@ -155,7 +125,7 @@ class Session:
         if holder != self.seats[ms_id].holder:
             raise Refusal("forbidden", f"id {ms_id} has gone to another MS, after this one missed a deadline")
 
-    def turn(self, ms_id: int) -> Turn:
+    def turn(self, ms_id: int) -> Cue:
         """What an MS is to do now. Asking shows that it is alive, so the cell waits for it again."""
         seat = self.seats[ms_id]
         seat.ready, seat.stalled = True, False
@@ -168,16 +138,15 @@ class Session:
     def _open_for(self, ms_id: int) -> bool:
         return self.started and ms_id in self.station.active and ms_id not in self._behind
 
-    def _turn(self, ms_id: int) -> Turn:
+    def _turn(self, ms_id: int) -> Cue:
         slot = self.station.slot
         if self._over_for(ms_id):
-            return Turn(state="done", slot=slot)
+            return Cue("done", slot)
         if not self._open_for(ms_id) or ms_id in self._sent:
-            return Turn(state="waiting", slot=slot)
-        heard = self.cell.heard(ms_id)
-        return Turn(state="open", slot=slot, downlink=None if heard is None else DownlinkMessage.of(heard))
+            return Cue("waiting", slot)
+        return Cue("open", slot, self.cell.heard(ms_id))
 
-    def _deliver(self, ms_id: int, turn: Turn) -> Turn:
+    def _deliver(self, ms_id: int, turn: Cue) -> Cue:
         self.seats[ms_id].told_done |= turn.state == "done"
         return turn
 
@@ -189,26 +158,25 @@ class Session:
         if slot > now or not self._open_for(ms_id):
             raise Refusal("early_slot", f"slot {slot} is not open for MS {ms_id}; the cell is in slot {now}")
 
-    def submit(self, ms_id: int, report: Report) -> None:
+    def submit(self, ms_id: int, slot: int, uplink: Uplink) -> None:
         """Accept a report, or the last one again. `answer` has the reply once the slot has closed."""
         seat = self.seats[ms_id]
-        if seat.report is not None and report.slot == seat.report.slot and report == seat.report:
+        if seat.report is not None and slot == seat.report[0] and Report.of(slot, uplink) == Report.of(*seat.report):
             return
-        self.check_slot(ms_id, report.slot)
+        self.check_slot(ms_id, slot)
         if ms_id in self._sent:
-            raise Refusal("conflict", f"MS {ms_id} has already sent a different report for slot {report.slot}")
+            raise Refusal("conflict", f"MS {ms_id} has already sent a different report for slot {slot}")
         try:
-            uplink = report.unpack()
             self.cell.check(ms_id, uplink)
         except DecodeError as error:
             raise Refusal("bad_bits", str(error)) from None
         self._sent[ms_id] = uplink
         self._awaited.discard(ms_id)
-        seat.report, seat.answer, seat.ready, seat.stalled = report, None, True, False
+        seat.report, seat.answer, seat.ready, seat.stalled = (slot, uplink), None, True, False
         if seat.claimant is not None:
             seat.claimant, seat.turned_away = None, seat.claimant
 
-    def answer(self, ms_id: int) -> Turn | None:
+    def answer(self, ms_id: int) -> Cue | None:
         answer = self.seats[ms_id].answer
         return None if answer is None else self._deliver(ms_id, answer)
 
@@ -290,5 +258,5 @@ class Session:
     def restore_reports(self, last: dict[int, tuple[int, Uplink]]) -> None:
         """The journal's reader has closed some slots. Be ready for a repeat of each MS's `last` slot and uplink."""
         self.started, self._awaited = self.station.slot > 0, set(self.station.active)
-        for ms_id, (slot, uplink) in last.items():
-            self.seats[ms_id].report, self.seats[ms_id].answer = Report.of(slot, uplink), self._turn(ms_id)
+        for ms_id, report in last.items():
+            self.seats[ms_id].report, self.seats[ms_id].answer = report, self._turn(ms_id)

@@ -7,7 +7,7 @@ from urllib.parse import quote, urlsplit
 from pydantic import ValidationError
 
 from shared.errors import InputError, RunError
-from shared.wire.calls import Call, Reply
+from shared.wire.calls import Answer, Call, Cued, Reply
 from shared.wire.messages import Problem
 
 #: What a proxy answers while the BS behind it is down.
@@ -17,10 +17,10 @@ _GATEWAY_ERRORS = (502, 503, 504)
 class Carrier(Protocol):
     """Takes calls to the BS and brings replies. An OSError means that trying again, after `close`, may help."""
 
-    def send(self, calls: list[Call], timeout_s: float) -> None:
+    def send(self, calls: list[Call | Answer], timeout_s: float) -> None:
         """Connects first, if need be."""
 
-    def receive(self, timeout_s: float) -> list[Reply]:
+    def receive(self, timeout_s: float) -> list[Reply | Cued]:
         """The replies that have come. It may give none before the time is up."""
 
     def close(self) -> None: ...

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ms_client.transports.carrier import Carrier
 from shared.errors import RunError
-from shared.wire.calls import Call, Reply
+from shared.wire.calls import Answer, Call, Cued, Reply
 from shared.wire.messages import POLL_S
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.05, 0.5
@@ -36,24 +36,24 @@ class Client:
         self._carrier, self._url, self._patience = carrier, url, patience
         #: How long the BS may hold a call by right. It says so when an MS joins.
         self._hold_s = 0.0
-        self._unsent: list[Call] = []
+        self._unsent: list[Call | Answer] = []
         #: By tag, oldest first, each with the time at which it was sent.
-        self._under_way: dict[int, tuple[Call, float]] = {}
-        self._replies: dict[int, Reply] = {}
+        self._under_way: dict[int, tuple[Call | Answer, float]] = {}
+        self._replies: dict[int, Reply | Cued] = {}
         self._give_up_at: float | None = None
         self._pause_s = _FIRST_PAUSE_S
 
-    def post(self, call: Call) -> None:
+    def post(self, call: Call | Answer) -> None:
         """It leaves, with all others posted, when a reply is next waited for. A tag has one call at a time."""
         self._unsent.append(call)
 
-    def next_reply(self, within_s: float = _BLINK_S) -> Reply | None:
+    def next_reply(self, within_s: float = _BLINK_S) -> Reply | Cued | None:
         """The reply to any call, or None if none comes soon."""
         if not self._replies:
             self._exchange(within_s)
         return self._replies.pop(next(iter(self._replies))) if self._replies else None
 
-    def call(self, call: Call) -> Reply:
+    def call(self, call: Call) -> Reply | Cued:
         """Wait for the reply to this one. Others are kept for `next_reply`."""
         self.post(call)
         while call.tag not in self._replies:
@@ -82,8 +82,8 @@ class Client:
             return
         for reply in replies:
             if reply.tag is None or self._under_way.pop(reply.tag, None) is None:
-                raise RunError(f"the BS at {self._url} replied to no call: {reply.model_dump_json()[:300]}")
-            if reply.seat is not None:
+                raise RunError(f"the BS at {self._url} replied to no call: {reply!r:.300}")
+            if isinstance(reply, Reply) and reply.seat is not None:
                 self._hold_s = reply.seat.reply_within_s + POLL_S
             self._replies[reply.tag] = reply
             self._give_up_at, self._pause_s = None, _FIRST_PAUSE_S

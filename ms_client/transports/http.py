@@ -11,7 +11,7 @@ import httpx
 from pydantic import ValidationError
 
 from ms_client.transports.carrier import Address
-from shared.wire.calls import REVISION, REVISION_HEADER, Call, Reply
+from shared.wire.calls import REVISION, REVISION_HEADER, Answer, Call, Cued, Reply
 from shared.wire.messages import API, JoinReply, JoinRequest, ReceivedPilots, Turn
 
 
@@ -89,13 +89,13 @@ class HttpCarrier:
         self._connections: dict[int, _Connection] = {}
         self._outcomes: SimpleQueue[Reply | Exception] = SimpleQueue()
 
-    def send(self, calls: list[Call], timeout_s: float) -> None:
+    def send(self, calls: list[Call | Answer], timeout_s: float) -> None:
         for call in calls:
             if call.tag not in self._connections:
                 self._connections[call.tag] = _Connection(self._address, self._outcomes)
-            self._connections[call.tag].calls.put((call, timeout_s))
+            self._connections[call.tag].calls.put((call.call() if isinstance(call, Answer) else call, timeout_s))
 
-    def receive(self, timeout_s: float) -> list[Reply]:
+    def receive(self, timeout_s: float) -> list[Reply | Cued]:
         with suppress(Empty):
             if isinstance(outcome := self._outcomes.get(timeout=timeout_s), Exception):
                 raise outcome

@@ -11,12 +11,12 @@ from ms_client.core import MobileStation
 from ms_client.transports.client import Client, Lost
 from shared.arrays import Array
 from shared.errors import DecodeError, InputError, RunError
-from shared.wire.calls import Call, Reply, Route, unpack_pilots
-from shared.wire.messages import Problem, Report, Turn
+from shared.wire.calls import Answer, Call, Cued, Reply, Route, unpack_pilots
+from shared.wire.messages import Cue, Problem, Turn
 
 T = TypeVar("T")
-#: Yields a call and is sent its reply, or yields None to be left alone for a moment.
-Script = Generator[Call | None, Reply, T]
+#: Yields a call and is sent its reply, or yields None to be left alone for a moment. Only an `Answer` may get a `Cued`.
+Script = Generator[Call | Answer | None, Any, T]
 _PAUSE_S = 0.1
 _REMEMBERED_SLOTS = 8
 
@@ -64,32 +64,32 @@ class Player:
     def play(self, station: MobileStation, hear: Callable[[int], Array] | None) -> Script[None]:
         """Answer every slot until the run is over for this MS. `hear` gives a slot's y; without it the BS does."""
         # A BS whose host lost the end of its journal asks for recent slots again, and gets the same reports.
-        recent: dict[int, tuple[Turn, Report]] = {}
-        ask_turn = call = self._call("turn", with_pilots=hear is None)
+        recent: dict[int, tuple[Cue, Answer]] = {}
+        ask_turn = self._call("turn", with_pilots=hear is None)
+        call: Call | Answer = ask_turn
+        assert self.id is not None
         while True:
             reply, call = (yield call), ask_turn
             try:
-                turn = _granted(reply, reply.turn)
-                if turn.state == "done":
+                cue = reply.cue if isinstance(reply, Cued) else _granted(reply, reply.turn).unpack()
+                if cue.state == "done":
                     return
-                if turn.state == "waiting":
+                if cue.state == "waiting":
                     continue
-                heard, report = recent.get(turn.slot, (None, None))
-                if report is None or heard != turn:
-                    downlink = None if turn.downlink is None else turn.downlink.unpack()
-                    receive = partial(hear or partial(self._fetch_pilots, reply), turn.slot)
-                    report = Report.of(turn.slot, station.step(turn.slot, downlink, receive))
-                    recent[turn.slot] = turn, report
-                    if len(recent) > _REMEMBERED_SLOTS:
-                        del recent[next(iter(recent))]
-                call = self._call("reports", report=report, with_pilots=hear is None)
+                if cue.slot not in recent or Turn.of(recent[cue.slot][0]) != Turn.of(cue):
+                    receive = partial(hear or partial(self._fetch_pilots, reply), cue.slot)
+                    uplink = station.step(cue.slot, cue.downlink, receive)
+                    recent[cue.slot] = cue, Answer(self._tag, self.id, self._key, cue.slot, uplink, hear is None)
+                call = recent[cue.slot][1]
+                if len(recent) > _REMEMBERED_SLOTS:
+                    del recent[next(iter(recent))]
             except Refused as refusal:
                 if refusal.error not in ("stale_slot", "early_slot"):
                     raise
             except DecodeError as error:
                 raise RunError(f"MS {self.id} cannot read what the BS sent: {error}") from None
 
-    def _fetch_pilots(self, reply: Reply, slot: int) -> Array:
+    def _fetch_pilots(self, reply: Any, slot: int) -> Array:
         if reply.pilots is None:
             reply = self._client.call(self._call("pilots", slot=slot))
         return unpack_pilots(_granted(reply, reply.pilots))

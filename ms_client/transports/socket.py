@@ -2,17 +2,16 @@
 
 import socket
 import ssl
-from contextlib import suppress
 from functools import cache
 
 from ms_client.transports.carrier import Address
 
-_READ_BYTES = 1 << 16
+_READ_BYTES = 1 << 18
 _tls = cache(ssl.create_default_context)
 
 
 class Socket:
-    """A connection on which reading never waits."""
+    """A connection on which neither reading nor writing waits."""
 
     def __init__(self, address: Address, timeout_s: float) -> None:
         self._socket = socket.create_connection((address.host, address.port), timeout_s)
@@ -24,13 +23,12 @@ class Socket:
     def fileno(self) -> int:
         return self._socket.fileno()
 
-    def write(self, data: bytes, timeout_s: float) -> None:
-        with suppress(BlockingIOError, ssl.SSLWantWriteError):
-            data = data[self._socket.send(data) :]
-        if data:
-            self._socket.settimeout(timeout_s)
-            self._socket.sendall(data)
-            self._socket.setblocking(False)
+    def write(self, data: memoryview) -> int:
+        """How many of the bytes have been taken, which may be none."""
+        try:
+            return self._socket.send(data)
+        except (BlockingIOError, ssl.SSLWantWriteError, ssl.SSLWantReadError):
+            return 0
 
     def read(self) -> bytes:
         """What has arrived, which may be nothing."""

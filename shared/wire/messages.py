@@ -1,6 +1,6 @@
 """The JSON that carries the bits over HTTP. Only the payloads are radio signalling; the rest is emulation."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -11,6 +11,8 @@ from shared.wire.signalling import Downlink, Uplink
 API = "/v1"
 #: The longest that the BS holds a request for the first slot before it answers "waiting".
 POLL_S = 5.0
+
+TurnState = Literal["waiting", "open", "done"]
 
 
 class Message(BaseModel):
@@ -72,12 +74,27 @@ class DownlinkMessage(Message):
         return Downlink(self.broadcast.unpack(), _unpack(self.setup), _unpack(self.control), _unpack(self.grant))
 
 
+class Cue(NamedTuple):
+    """A turn with its bits unpacked, as both ends work with it."""
+
+    state: TurnState
+    slot: int
+    downlink: Downlink | None = None
+
+
 class Turn(Message):
     """The slot that an MS is to answer next."""
 
-    state: Literal["waiting", "open", "done"]
+    state: TurnState
     slot: int
     downlink: DownlinkMessage | None = Field(default=None, description="Null where the MS heard nothing.")
+
+    @classmethod
+    def of(cls, cue: Cue) -> "Turn":
+        return cls(state=cue.state, slot=cue.slot, downlink=cue.downlink and DownlinkMessage.of(cue.downlink))
+
+    def unpack(self) -> Cue:
+        return Cue(self.state, self.slot, None if self.downlink is None else self.downlink.unpack())
 
 
 class Report(Message):

@@ -25,6 +25,7 @@ from tests.bs_server.http.hosted import play, summary_when_over
 from tests.helpers import WIDE, close_to, comparable, small, until
 
 both = pytest.mark.parametrize("transport", ["http", "stream"])
+BINARY_FRAME = 0x82
 LOSSY = {"link.ul_loss": 0.1, "link.dl_loss": 0.1}
 CELLS = {
     "grants and late control": {
@@ -132,7 +133,7 @@ class Proxy:
                     if not (data := end.fileobj.recv(65536)) or self.port != port:
                         return
                     end.data.sendall(data.replace(b" /cell/v1/", b" /v1/"))
-                    self.relayed += b"downlink" in data
+                    self.relayed += b"downlink" in data or (end.fileobj is behind and data[0] == BINARY_FRAME)
                     if self.relayed == 8:
                         self.port, self.relayed = None, 9
 

@@ -11,7 +11,7 @@ import pytest
 from websockets.sync.client import connect
 
 import pathalign
-from bs_server.http.session import REFUSALS
+from bs_server.http.refusals import REFUSALS
 from shared.wire.calls import Call
 from shared.wire.messages import DownlinkMessage
 from tests.helpers import ROOT, served

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import pathalign
-from bs_server.http.session import Refusal, Session
+from bs_server.http.refusals import Refusal
+from bs_server.http.session import Session
 from bs_server.journal import End, Slot, read_journal
 from ms_client.core import MobileStation
 from pathalign.air.ms_air import MsAir
@@ -41,7 +42,7 @@ def cell():
     assert [session.join("a", None), session.join("b", None), session.join("a", None)] == [0, 1, 0]
     assert [session.turn(k).state for k in (0, 1)] == ["waiting"] * 2
     settle(session, 0)
-    return session, lambda k: session.submit(k, Report.of(bench.station.slot, bench.answer(k)))
+    return session, lambda k: session.submit(k, bench.station.slot, bench.answer(k))
 
 
 def test_a_stalled_ms_costs_one_deadline_and_is_waited_for_again_on_its_return(cell):
@@ -127,7 +128,7 @@ class Client:
     def step(self, session, k, hear, rng, sent, acknowledged):
         session.join(self.key, k)
         if self.report is not None:
-            session.submit(k, self.report)
+            session.submit(k, self.report.slot, self.report.unpack())
             answer = session.answer(k)
             if answer is not None and rng.random() > 0.2:
                 acknowledged[k, self.report.slot] = self.report
@@ -135,7 +136,7 @@ class Client:
         elif self.turn is None or self.turn.state != "open":
             self.turn = session.turn(k)
         else:
-            slot, downlink = self.turn.slot, self.turn.downlink and self.turn.downlink.unpack()
+            slot, downlink = self.turn.slot, self.turn.downlink
             self.report = Report.of(slot, self.core.step(slot, downlink, partial(hear, k, slot)))
             sent.append((k, self.key, self.report))
 
@@ -193,7 +194,7 @@ def test_drops_repeats_reordering_and_restarts(schedule, tmp_path):
                 elif luck < 0.2 and sent:
                     k, key, late_copy = sent[rng.integers(max(0, len(sent) - 6), len(sent))]
                     session.authorise(k, key)
-                    session.submit(k, late_copy)
+                    session.submit(k, late_copy.slot, late_copy.unpack())
                 elif now_s >= clients[k].asleep_until:
                     clients[k].step(session, k, hear, rng, sent, acknowledged)
             except Refusal as refused:
