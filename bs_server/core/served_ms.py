@@ -212,7 +212,7 @@ class ServedMs:
             length = chosen
         expect_length(report, length, "report")
         if self.config.cqi is not None:
-            self.config.cqi.read_snrs(source)
+            self.config.cqi.skip(source)
         self.half.check(report[:, self.preamble :])
 
     def close(self, uplink: Uplink) -> Estimate:

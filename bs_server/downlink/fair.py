@@ -11,8 +11,8 @@ from shared.mcs import EFFICIENCIES
 
 #: An MS's mean rate remembers about this many slots.
 MEMORY_SLOTS = 50
-#: The MCS table lies about 2 dB from Shannon's rate.
-_GAP = 10**0.2
+#: At the low rates of a crowded subband, the MCS table lies about 1 dB from Shannon's rate.
+_GAP = 10**0.1
 #: What a newcomer is taken to have had, in bit/s/Hz.
 _FIRST_MEAN = 0.5
 #: Equal CQIs give equal claims. This parts them by more than round-off, so that every host chooses alike.
@@ -48,7 +48,7 @@ class ProportionalFair(Scheduler):
         return {each.id: layers[:, i] for i, each in enumerate(mobiles)}
 
 
-def expected_rate(gains: Array, layers: int) -> Array:
+def expected_rate(gains: Array, layers: int | Array) -> Array:
     """In bit/s/Hz, of a layer that would have the SNR `gains` - 1 with all the power, and gets an equal share."""
     return np.minimum(np.log2(gains * (1 / (layers * _GAP)) + (1 - 1 / (layers * _GAP))), EFFICIENCIES[-1])
 
@@ -63,32 +63,32 @@ def greedy(channels: Array, weights: Array, follows: Array, most: int) -> Array:
     columns, most, each = channels.conj().mT, min(most, count), np.arange(subbands)
     # With A = H H^H + I: the diagonal of A^-1, A^-1 times the chosen rows of all layers' Gram matrix, and for every
     # layer the Schur complement, which is the gain that it would have if it were added.
-    inverse, mixed = np.zeros((subbands, most)), np.zeros((subbands, most, count), complex)
+    inverse, mixed = np.ones((subbands, most, 1)), np.zeros((subbands, most, count), complex)
     left = np.vecdot(channels, channels).real + 1
-    chosen, rates, best = np.zeros((subbands, most), int), np.zeros((subbands, count)), np.zeros(subbands)
-    barred, unlocks = np.tile(follows, (subbands, 1)), np.append(follows[1:], False)
-    going = np.ones(subbands, bool)
+    chosen, counts, best = np.zeros((subbands, most), int), np.zeros(subbands, int), np.zeros(subbands)
+    free, unlocks = np.tile(~follows, (subbands, 1)), np.append(follows[1:], False)
     for n in range(most):
-        held = mixed[:, :n]
-        after = inverse[:, :n, None] + (held.real**2 + held.imag**2) / left[:, None]
-        theirs, own = expected_rate(1 / after, n + 1), expected_rate(left, n + 1)
-        worth = (weights[chosen[:, None, :n]] @ theirs)[:, 0] + weights * own
-        worth[barred] = -1
-        new = worth.argmax(axis=1)
-        going &= worth[each, new] > best * (1 + 1e-9) + 1e-9
-        if not going.any():
+        held, earlier = mixed[:, :n], chosen[:, None, :n]
+        after = inverse[:, :n] + np.abs(held) ** 2 / left[:, None]
+        worth = (weights[earlier] @ expected_rate(1 / after, n + 1))[:, 0] + weights * expected_rate(left, n + 1)
+        chosen[:, n] = new = (worth := worth * free).argmax(axis=1)
+        before, best = best, worth[each, new]
+        if not (going := (counts == n) & (best > before * (1 + 1e-9) + 1e-9)).any():
             break
-        chosen[:, n], best, pivot = new, worth[each, new], left[each, new]
-        on = each[going]
-        rates[on[:, None], chosen[on, :n]], rates[on, new[on]] = theirs[on, :, new[on]], own[on, new[on]]
-        barred[each, new] = True
-        barred[each, new + unlocks[new]] = ~unlocks[new]
-        gram = (channels[each, new, None] @ columns)[:, 0]
-        row = (gram - (gram[each[:, None], chosen[:, :n]][:, None] @ held)[:, 0]) / pivot[:, None]
-        inverse[:, :n], inverse[:, n] = after[each, :, new], 1 / pivot
-        held -= held[each, :, new][..., None] * row[:, None]
-        mixed[:, n] = row
-        left = np.maximum(left - (row.real**2 + row.imag**2) * pivot[:, None], 1)
+        counts += going
+        free[each, new] = False
+        free[each, new + unlocks[new]] = unlocks[new]
+        # A subband that has stopped keeps its inverse.
+        scale, column = (going / left[each, new])[:, None, None], held[each, :, new, None]
+        gram = channels[each, new, None] @ columns
+        rest = gram - gram[each[:, None, None], 0, earlier] @ held
+        inverse[:, :n] += np.abs(column) ** 2 * scale
+        inverse[:, n, 0] = 1 / left[each, new]
+        mixed[:, n : n + 1] = row = rest * scale
+        held -= column * row
+        left = np.maximum(left - (rest * row.conj()).real[:, 0], 1)
+    rates, (subband, place) = np.zeros((subbands, count)), np.nonzero(np.arange(most) < counts[:, None])
+    rates[subband, chosen[subband, place]] = expected_rate(1 / inverse[subband, place, 0], counts[subband])
     return rates
 
 

@@ -8,7 +8,7 @@ from shared.arrays import Array
 from shared.pilots import PRB_TONES, BeamPilots, Pilots
 from shared.schemes.halves import Estimate
 from shared.schemes.layers import layer_directions
-from shared.wire.bits import BitReader, Bits
+from shared.wire.bits import Bits
 from shared.wire.cqi import CqiFormat
 
 
@@ -17,29 +17,29 @@ class ReportedChannel:
 
     def __init__(self, cqi: CqiFormat, delay_slots: int) -> None:
         self._cqi = cqi
-        #: Each layer's SNR with all the power on its precoder, from the one now in use to the newest.
-        self._snrs = deque([np.zeros(cqi.layers)] * (delay_slots + 1), maxlen=delay_slots + 1)
+        #: The root of each layer's SNR with all the power on its precoder, from the one now in use to the newest.
+        self._strengths = deque([np.zeros(cqi.layers)] * (delay_slots + 1), maxlen=delay_slots + 1)
         self._last: tuple[Estimate, Array] | None = None
 
     def take(self, preamble: Bits, pilots: Pilots, estimate: Estimate) -> None:
         """A report gave `estimate`. Its `preamble` ends with a CQI, measured on `pilots`."""
-        self._snrs.append(
+        gain = _array_gain(pilots, estimate)
+        self._strengths.append(
             self._cqi.read_snrs(BitReader(preamble[:, -self._cqi.bits :])) * _array_gain(pilots, estimate)
         )
 
     def hold(self) -> None:
         """A slot has brought no CQI."""
-        self._snrs.append(self._snrs[-1])
+        self._strengths.append(self._strengths[-1])
 
     def channels(self, estimate: Estimate, edges: tuple[int, ...]) -> Array | None:
         """(subbands, layers, M), from the estimate that the slot's precoder uses. None while there is no layer."""
-        if not (snrs := self._snrs[0]).any():
+        if not (strengths := self._strengths[0]).any():
             return None
         if self._last is None or not _same(self._last[0], estimate):
-            self._last = estimate, layer_directions(estimate, edges, len(snrs))[0]
-        channels = self._last[1] * np.sqrt(snrs)[:, None]
-        layers = np.flatnonzero(channels.any(axis=(0, 2)))
-        return channels[:, : layers[-1] + 1] if layers.size else None
+            self._last = estimate, layer_directions(estimate, edges, len(strengths))[0]
+        channels = self._last[1] * strengths[:, None]
+        return next((channels[:, :rank] for rank in range(len(strengths), 0, -1) if channels[:, rank - 1].any()), None)
 
 
 def _same(a: Estimate, b: Estimate) -> bool:

@@ -11,6 +11,8 @@ from shared.mcs import CQI_THRESHOLDS_DB
 from shared.wire.bits import BitReader, Bits, BitWriter, pack_uints
 
 _WIDTH = 4
+_PLACES, _CODES = 1 << np.arange(_WIDTH)[::-1], pack_uints(np.arange(1 << _WIDTH)[:, None], _WIDTH)
+_THRESHOLDS = 10 ** (CQI_THRESHOLDS_DB / 10)
 #: What each CQI stands for: the middle of its range, which is about 2 dB wide.
 _LEVELS_DB = np.array([CQI_THRESHOLDS_DB[0] - 1, *(CQI_THRESHOLDS_DB + np.diff(CQI_THRESHOLDS_DB, append=27.1) / 2)])
 
@@ -51,13 +53,16 @@ class CqiFormat:
         # A flat axis may go on with the pilots of earlier slots.
         y = y[..., :tones] if y.ndim == 3 else y.reshape(*y.shape[:2], math.prod(y.shape[2:]))
         powers = np.linalg.eigvalsh(y @ y.conj().mT)[:, ::-1][:, : self.layers] / max(y.shape[-1], 1)
-        snrs_db = 10 * np.log10(np.maximum(powers / self.noise_var - 1, 1e-9))
-        return pack_uints(np.searchsorted(CQI_THRESHOLDS_DB, snrs_db, side="right"), _WIDTH)
+        return _CODES[_THRESHOLDS.searchsorted(powers / self.noise_var - 1, "right")].reshape(len(y), -1)
 
-    def read_snrs(self, source: BitReader) -> Array:
+    def skip(self, source: BitReader) -> None:
+        """Read past a CQI, of which every value is valid."""
+        source.uints(self.layers, _WIDTH, "the CQI", means=lambda cqis: list(map(_named, cqis)))
+
+    def snrs(self, bits: Bits) -> list[float]:
         """Each layer's linear SNR. CQI 0 rules a layer out, unless it is the first."""
-        cqis = np.array(source.uints(self.layers, _WIDTH, "the CQI", means=lambda v: [_named(each) for each in v]))
-        return 10 ** (_LEVELS_DB[cqis] / 10) * ((cqis > 0) | (np.arange(self.layers) == 0))
+        cqis = (bits.reshape(-1, _WIDTH) @ _PLACES).tolist()
+        return [10 ** (_LEVELS_DB[cqi] / 10) if cqi or not layer else 0.0 for layer, cqi in enumerate(cqis)]
 
 
 def _named(cqi: int) -> str:

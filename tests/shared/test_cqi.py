@@ -54,7 +54,7 @@ def test_the_cqi_is_each_layers_snr_from_one_port_whatever_the_pilots(pilots, sn
     sent = cqi.measure(received + complex_normal([rng], received.shape[1:], cqi.noise_var), tones)
     assert "".join(map(str, sent[0])) == bits
     expected = [10**1.285, 10**0.23] if snrs_db[0] == 13 else [10**2.61, 0]
-    assert cqi.read_snrs(BitReader(sent)) == pytest.approx(expected)
+    assert cqi.snrs(sent) == pytest.approx(expected)
 
 
 def test_pilots_of_another_shape_are_refused():
