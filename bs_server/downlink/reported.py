@@ -24,9 +24,7 @@ class ReportedChannel:
     def take(self, preamble: Bits, pilots: Pilots, estimate: Estimate) -> None:
         """A report gave `estimate`. Its `preamble` ends with a CQI, measured on `pilots`."""
         gain = _array_gain(pilots, estimate)
-        self._strengths.append(
-            self._cqi.read_snrs(BitReader(preamble[:, -self._cqi.bits :])) * _array_gain(pilots, estimate)
-        )
+        self._strengths.append(np.sqrt(np.multiply(self._cqi.snrs(preamble[:, -self._cqi.bits :]), gain)))
 
     def hold(self) -> None:
         """A slot has brought no CQI."""
