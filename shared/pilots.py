@@ -70,12 +70,15 @@ class PortPilots(Pilots):
     The element lies on the PRB's middle tone and has the total power of one tone of the FFT pilots.
     """
 
+    #: With 2, density 0.5, only the even PRBs carry it, and only they are received.
+    every_prbs: int = 1
+
     def sends(self, antennas: int, tones: int) -> tuple[Array, Array]:
         unit = np.broadcast_to(np.eye(antennas), (tones // PRB_TONES, antennas, antennas))
-        return BeamPilots(unit).sends(antennas, tones)
+        return BeamPilots(unit, self.every_prbs).sends(antennas, tones)
 
     def resource_elements(self, antennas: int, tones: int) -> int:
-        return tones // PRB_TONES * antennas
+        return len(range(0, tones // PRB_TONES, self.every_prbs)) * antennas
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +89,14 @@ class BeamPilots(Pilots):
     """
 
     beams: Array
+    every_prbs: int = 1
 
     def sends(self, antennas: int, tones: int) -> tuple[Array, Array]:
-        return np.broadcast_to(middle_tones(tones)[:, None], self.beams.shape[:2]), np.sqrt(antennas) * self.beams
+        beams, k = self.beams[:: self.every_prbs], middle_tones(tones)[:: self.every_prbs]
+        return np.broadcast_to(k[:, None], beams.shape[:2]), np.sqrt(antennas) * beams
 
     def resource_elements(self, antennas: int, tones: int) -> int:
-        return int(self.beams.shape[0] * self.beams.shape[1])
+        return len(self.beams[:: self.every_prbs]) * int(self.beams.shape[1])
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,8 @@ class Cell:
         for ms_id, mobile in station.active.items():
             uplink, parts = sent.get(ms_id, SILENCE), mobile.report_parts
             if mobile.preamble and uplink.report is not None and uplink.report.shape[1] < sum(parts):
-                parts = (uplink.report.shape[1],)
+                first, *others = mobile.half.shorter_parts(uplink.report.shape[1] - mobile.preamble)
+                parts = (mobile.preamble + first, *others)
             collided = uplink.resource in crowded
             exchanges[ms_id] = Exchange(
                 setup=mobile.setup,

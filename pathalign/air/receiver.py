@@ -35,14 +35,15 @@ def _training(pilots: TrainingPilots, gains: Array, delays: Delays, tones: int) 
 
 @noiseless.register
 def _ports(pilots: PortPilots, gains: Array, delays: Delays, tones: int) -> Array:
-    return np.sqrt(gains.shape[-1] / tones) * tone_profiles(delays, tones)[middle_tones(tones)] @ gains
+    profiles = tone_profiles(delays, tones)[middle_tones(tones)[:: pilots.every_prbs]]
+    return np.sqrt(gains.shape[-1] / tones) * profiles @ gains
 
 
 @noiseless.register
 def _beams(pilots: BeamPilots, gains: Array, delays: Delays, tones: int) -> Array:
-    by_prb = _ports(PortPilots(), gains, delays, tones)
+    by_prb = _ports(PortPilots(pilots.every_prbs), gains, delays, tones)
     rows = by_prb.reshape(-1, *by_prb.shape[-2:]).swapaxes(0, 1)
-    signal = (rows @ pilots.beams.mT).swapaxes(0, 1)
+    signal = (rows @ pilots.beams[:: pilots.every_prbs].mT).swapaxes(0, 1)
     return np.ascontiguousarray(signal).reshape(*by_prb.shape[:-1], -1)
 
 

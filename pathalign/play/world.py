@@ -54,6 +54,8 @@ def _runs_alike(scenario: Scenario) -> bool:
         return False
     if uplink.budget_bits is not None and not find_policy(uplink.policy).batched:
         return False
+    if any(scenario.feedback_of(ms).max_rank > 1 for ms in scenario.mobiles):
+        return False
     return all(
         scenario.scheme_of(ms).batched and not (scenario.learns(ms) or ms.trace or link.ul_loss or link.dl_loss)
         for ms, link in zip(scenario.mobiles, map(scenario.link_of, scenario.mobiles), strict=True)

@@ -17,8 +17,9 @@ _nr = partial(
     origin="nr",
     pilots=PortPilots,
     multi_antenna=True,
+    max_rank=2,
 )
-_TYPE_2_KEYS = ("nr.subband_prbs", "nr.combination", "nr.precoders_per_subband")
+_TYPE_2_KEYS = ("nr.subband_prbs", "nr.combination", "nr.precoders_per_subband", "nr.density")
 
 SCHEMES = {
     "jiang": Scheme(
@@ -35,7 +36,7 @@ SCHEMES = {
     "nr-type1": _nr(
         *halves("nr.halves:Nr", "nr.halves:Nr"),
         description="NR's Type I codebook: one beam, and a phase between the two halves of the array",
-        keys=("nr.shape", "nr.subband_prbs", "nr.mode", "nr.target", "nr.filter"),
+        keys=("nr.shape", "nr.subband_prbs", "nr.mode", "nr.density", "nr.target", "nr.filter"),
         ladder=Lazy("shared.schemes.nr.ladder:type1_ladder"),
         look=Look(3, "P", "-"),
     ),
@@ -52,7 +53,7 @@ SCHEMES = {
         from_soundings=Lazy("bs_server.schemes.nr.paths:find_paths"),
         description="NR's Rel-17 port selection codebook: gains of ports that the BS beamforms from the uplink",
         pilots=BeamPilots,
-        keys=(*_TYPE_2_KEYS, "nr.ports", "nr.port_design", "nr.window"),
+        keys=(*_TYPE_2_KEYS, "nr.ports", "nr.port_design", "nr.window", "nr.predict", "nr.interval_slots"),
         ladder=Lazy("shared.schemes.nr.ladder:fetype2_ladder"),
         look=Look(9, "v", "-"),
     ),

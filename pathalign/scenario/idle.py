@@ -62,6 +62,8 @@ def _unread(scenario: Scenario, ms: Ms, parts: list[str]) -> str | None:
         return None if "resources" in policy.keys else "the grants of uplink.budget_bits set each report's size"
     if key == "nr.window" and "nr.window" in (scheme.keys or ()) and scenario.feedback_of(ms).nr.combination < 5:
         return "nr.combination is below 5, so a report has one tap"
+    if key == "nr.interval_slots" and "nr.predict" in (scheme.keys or ()) and not scenario.feedback_of(ms).nr.predict:
+        return "nr.predict is off"
     if key == "max_rank":
         return "an MS with one antenna has one layer" if ms.antennas < scenario.feedback_of(ms).max_rank else None
     if key in CORE_KEYS or (read := scheme.keys_read()) is None:

@@ -152,6 +152,10 @@ class BsHalf(ABC):
         """
         return ()
 
+    def shorter_parts(self, length: int) -> tuple[int, ...]:
+        """As `report_parts`, for a report of one of the shorter `report_lengths`."""
+        return (length,)
+
     def check(self, report: Bits) -> None:  # noqa: B027
         """Raise DecodeError if a report of the right length is not valid. Change nothing."""
 

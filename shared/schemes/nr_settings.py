@@ -2,12 +2,18 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from shared.tables import Means, Table, Word
 
 _Sides = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)]
 MAX_INTERVAL_SLOTS = 1024
+
+
+def _density(value: float) -> float:
+    if value not in (0.5, 1):
+        raise ValueError("allowed: 1 or 0.5")
+    return value
 
 
 class NrSettings(Table):
@@ -48,6 +54,14 @@ class NrSettings(Table):
             "time, for which pilots are sent in every slot"
         ),
     ] = "none"
+    density: Annotated[
+        Annotated[float, AfterValidator(_density)],
+        Field(description="1, or from 16 ports 0.5"),
+        Means("The CSI-RS elements of a port in each block of 12 tones"),
+    ] = 1.0
+    predict: Annotated[
+        bool, Means("Whether `nr-fetype2` reports on the slots that will use the report, as in Release 18")
+    ] = False
     ports: Annotated[
         int, Field(ge=4, le=64), Means("The beamformed ports that `nr-fetype2` sends each MS: 4 to 32, 48 or 64")
     ] = 32
@@ -69,7 +83,7 @@ class NrSettings(Table):
     interval_slots: Annotated[
         Annotated[int, Field(ge=1, le=MAX_INTERVAL_SLOTS)] | None,
         Means(
-            "d, the slots of one such interval, and the period of the pilots",
+            "d, the slots of one such interval, and the period of the pilots for any prediction",
             "the fewest that make the intervals last until the next report is used, or 1 with one interval",
         ),
     ] = None

@@ -32,6 +32,7 @@ class Scheme:
     bs: Callable[[BsContext], BsHalf]
     ms: Callable[[MsContext, BitReader], MsHalf]
     #: DL bits and report sizes never depend on the data, so many runs may pass through one pair of halves.
+    #: It need hold only at `feedback.max_rank` 1.
     batched: bool = False
     #: If not, the BS does not sound the MS, and `BsContext.statistics` has no taps and no model.
     needs_statistics: bool = True

@@ -42,7 +42,7 @@ def test_sgcs_is_that_of_the_precoders_and_a_codeword_comes_back_whatever_its_sc
 def test_the_payloads_hold_the_precoders_in_the_tables_bits():
     found, codebook = nr.etype2(rays(3, 1, 13, 32)[:, 0], shape=(8, 2), combination=1), EType2(Shape(8, 2), 13, 1)
     assert found.max_bits == 62 + 2 and found.bits.tolist() == [64] * 3
-    np.testing.assert_allclose(codebook.precoders(codebook.unpack(BitReader(found.payloads[2:]))), found.precoders[2])
+    np.testing.assert_allclose(codebook.precoders(*codebook.unpack(BitReader(found.payloads[2:]))), found.precoders[2])
 
 
 @pytest.mark.parametrize(("subbands", "r"), [(1, 1), (2, 1), (3, 1), (19, 1), (20, 2), (38, 2)])

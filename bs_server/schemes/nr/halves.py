@@ -1,5 +1,6 @@
 """NR's schemes at the BS: send CSI-RS, decode the PMI, and hold it until the next one."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from shared.notices import Code
 from shared.pilots import PRB_TONES, BeamPilots, NoPilots, Pilots, PortPilots
 from shared.schemes.halves import BsContext, BsHalf, Estimate
 from shared.schemes.nr.config import configured
-from shared.schemes.nr.setup import is_plain, write_setup
+from shared.schemes.nr.setup import revision_of, write_setup
 from shared.schemes.nr.shapes import panel_shape
 from shared.statistics.interface import Statistics
 from shared.wire.bits import BitReader, Bits, BitWriter
@@ -27,11 +28,13 @@ class Nr(BsHalf):
         )
         self._codebook: Any = config.codebook
         self.pilots_every_slot = config.pilot_period is not None
-        self.revision = 1 if is_plain(config) and context.ms_antennas == 1 else 2
+        self.revision = max(revision_of(config), min(context.ms_antennas, 2))
         # Tones past the last whole PRB take the last precoder.
         self._edges = (*range(0, PRB_TONES * config.band.prbs, PRB_TONES * self._prbs_per_precoder()), context.tones)
         intervals = config.timing.intervals if config.timing else 1
-        self._directions = np.zeros((context.runs, intervals, len(self._edges) - 1, context.antennas), complex)
+        shape = (context.runs, config.codebook.max_rank, intervals, len(self._edges) - 1, context.antennas)
+        self._directions, self._ranks = np.zeros(shape, complex), np.ones(context.runs, int)
+        self._pilots: Pilots = PortPilots(config.every_prbs)
         self._slot = self._reported = context.first_slot
         self._setting_up, self._sending = False, True
         self._checked: dict[bytes, list[Any]] = {}
@@ -50,14 +53,23 @@ class Nr(BsHalf):
         self._slot, self._setting_up = slot, False
 
     def pilots(self, delta: int) -> Pilots:
-        return PortPilots() if self._sending else NoPilots()
+        return self._pilots if self._sending else NoPilots()
 
     def report_parts(self) -> tuple[int, ...]:
-        return self._config.codebook.parts
+        lengths = self.report_lengths()
+        return self.shorter_parts(max(lengths)) if lengths else self._config.codebook.parts
+
+    def report_lengths(self) -> Sequence[int]:
+        """One for each rank. The cores put the MS's choice first in Part 1, where it is the rank indicator."""
+        return self._codebook.lengths if self._codebook.rank_by_length else ()
+
+    def shorter_parts(self, length: int) -> tuple[int, ...]:
+        first = self._codebook.own_parts[0]
+        return first, length - first
 
     def _unpack(self, row: Bits) -> Any:
-        source = BitReader(row[None])
-        report = self._codebook.unpack(source)
+        source, codebook, lengths = BitReader(row[None]), self._codebook, self.report_lengths()
+        report = codebook.ranks[lengths.index(len(row))].read(source) if lengths else codebook.unpack(source)
         if source.take(source.remaining, "padding").any():
             raise DecodeError("report has padding that is not zero")
         return report
@@ -68,9 +80,12 @@ class Nr(BsHalf):
 
     def update(self, control: Bits | None, report: Bits) -> None:
         reports = self._checked.pop(report.tobytes(), None) or map(self._unpack, report)
-        precoders = np.array([self._codebook.precoders(each) for each in reports])
-        # The MS receives h^T w, so the channel that a precoder stands for is its conjugate.
-        self._directions = self._at_antennas(precoders).conj().reshape(self._directions.shape)
+        self._directions, self._ranks = np.zeros_like(self._directions), np.zeros_like(self._ranks)
+        for run, pmi in enumerate(reports):
+            # The MS receives h^T w, so the channel that a precoder stands for is its conjugate.
+            directions = self._at_antennas(np.array(self._codebook.layers(pmi))).conj()
+            self._directions[run, : len(pmi)] = directions.reshape(-1, *self._directions.shape[2:])
+            self._ranks[run] = len(pmi)
         self._reported = self._slot
 
     def _at_antennas(self, precoders: Array) -> Array:
@@ -82,7 +97,9 @@ class Nr(BsHalf):
             # The MS fitted nothing to the slots of the next report, so if that is lost, the last precoder is held.
             after = min(after, context.delay_slots + context.feedback.period_slots - 1)
         interval = timing.interval_of(after) if timing else 0
-        return Estimate(self._directions[:, interval], edges=self._edges, direction_only=True)
+        if self._codebook.max_rank == 1:
+            return Estimate(self._directions[:, 0, interval], edges=self._edges, direction_only=True)
+        return Estimate(self._directions[:, :, interval], edges=self._edges, direction_only=True, rank=self._ranks)
 
     def warnings(self) -> list[str]:
         found: list[str] = [
@@ -108,23 +125,25 @@ class PortSelection(Nr):
 
     def __init__(self, context: BsContext) -> None:
         super().__init__(context)
-        self.adopt(context.statistics)
+        self._steer(context.statistics)
 
     def _prbs_per_precoder(self) -> int:
         return 1
 
     def adopt(self, statistics: Statistics) -> bool:
-        context, design = self.context, self.context.feedback.nr.port_design
-        beams = port_beams(statistics, self._config, design, context.antennas, context.tones, context.panel)
-        self._pilots = BeamPilots(beams)
-        return True
+        """An MS that predicts must be set up again, since what it has heard of the old ports is of no use."""
+        if self._config.timing is None:
+            self._steer(statistics)
+        return self._config.timing is None
 
-    def pilots(self, delta: int) -> Pilots:
-        return self._pilots
+    def _steer(self, statistics: Statistics) -> None:
+        context, design = self.context, self.context.feedback.nr.port_design
+        self._beams = port_beams(statistics, self._config, design, context.antennas, context.tones, context.panel)
+        self._pilots = BeamPilots(self._beams, self._config.every_prbs)
 
     def _at_antennas(self, precoders: Array) -> Array:
         band = self._config.band
-        return (precoders[:, np.arange(band.prbs) // band.step, None] @ self._pilots.beams)[:, :, 0]
+        return (precoders[:, np.arange(band.prbs) // band.step, None] @ self._beams)[:, :, 0]
 
     def warnings(self) -> list[str]:
         found, codebook = super().warnings(), self._codebook

@@ -1,5 +1,6 @@
 """The MSs of NR's schemes. Each makes targets from its noisy CSI-RS, searches the codebook, and packs a PMI."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ from ms_client.schemes.linalg import TINY
 from ms_client.schemes.nr.search import search
 from ms_client.schemes.nr.targets import eigenvector_targets, port_targets, prb_targets
 from ms_client.schemes.predictor import ORDER, Predictor
+from ms_client.schemes.rank import choose_rank
 from shared.arrays import Array
 from shared.schemes.halves import MsContext, MsHalf
 from shared.schemes.nr.setup import SetupReader
+from shared.schemes.nr.shapes import Shape
 from shared.schemes.nr.timing import Timing
 from shared.wire.bits import BitReader, Bits
 
@@ -21,7 +24,12 @@ _UNEXPECTED = 0.1
 
 
 class Nr(MsHalf):
-    """Type I and eType II: a report on the channel as it is now."""
+    """Type I and eType II: a report on the channel as it is now, unless the configuration has a timing.
+
+    With one, each interval's precoders are fitted to the predicted channel of the slots that will use them. Those slots
+    begin after the link's delay, and end where the next report takes over. Where grants decide when that is, the MS
+    expects the wait that it last had.
+    """
 
     _layout = staticmethod(SetupReader.type1_or_etype2)
 
@@ -30,75 +38,80 @@ class Nr(MsHalf):
         self._config = SetupReader(setup, context).read(self._layout)
         self._codebook: Any = self._config.codebook
         self.listens = self._config.pilot_period is not None
-        #: The slot of the newest occasion that the predictor has heard.
+        #: The slots of the newest occasion that the MS has heard, and of its last report.
         self._heard: int | None = None
+        self._reported: int | None = None
 
     def listen(self, slot: int, received: Array) -> None:
         period = self._config.pilot_period or 1
         if self._heard is not None and slot % period:
             return
-        # The pilots that come with a set-up may lie off the period's grid, and then serve only until the next ones.
-        if self._heard is None or self._heard % period:
-            self._predictor = Predictor(self._codebook.shape, ORDER if self.listens else 0)
-        self._predictor.hear(self._channel(received))
+        h = received[:, None] if received.ndim < 4 else received
+        prbs = len(range(0, self._config.band.prbs, self._config.every_prbs))
+        self._newest = self.expect_pilots(h, h.shape[1], prbs, self._codebook.ports)
+        if self._config.filter != "none":
+            # The pilots that come with a set-up may lie off the period's grid, and then serve only until the next ones.
+            if self._heard is None or self._heard % period:
+                self._predictor = self._new_predictor()
+            self._predictor.hear(h)
         self._heard = slot
 
-    def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
-        # The uplink grant is sized for the longest report, so a shorter one is padded and costs the same.
-        bits = np.zeros((len(received), self._codebook.max_bits), np.uint8)
-        for row, report in zip(bits, search(self._codebook, self._targets(slot, received)), strict=True):
-            packed = self._codebook.pack(report)[0]
-            row[: len(packed)] = packed
-        return bits
+    def _new_predictor(self) -> Predictor:
+        return Predictor(self._codebook.shape, ORDER if self.listens else 0)
 
-    def _targets(self, slot: int, received: Array) -> Array:
-        if self._config.filter == "none":
-            return self._targets_of(self._channel(received))
+    def report_lengths(self) -> Sequence[int]:
+        return self._codebook.lengths if self._codebook.rank_by_length else ()
+
+    def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
+        return np.array(self._packed(slot, received))
+
+    def _packed(self, slot: int, received: Array) -> list[Bits]:
+        """Each run's report. It is padded to the longest of its rank, as its share of the uplink would be."""
         if not self.listens:
             self.listen(slot, received)
-        return self._targets_of(self._predictor.channels(np.zeros(1))[:, 0])
+        codebook, ranks = self._codebook, choose_rank(self._newest, self._codebook.max_rank)
+        x, rows = self._targets(slot, int(ranks.max())), {}
+        # The cores send the choice of a length, and that is then the rank indicator.
+        skipped = codebook.rank_bits if codebook.rank_by_length else 0
+        for rank in set(ranks.tolist()):
+            runs = np.flatnonzero(ranks == rank)
+            for run, pmi in zip(runs.tolist(), search(codebook, x[runs, :rank]), strict=True):
+                packed = codebook.pack(*pmi)[0, skipped:]
+                rows[run] = np.zeros(codebook.lengths[rank - 1] if skipped else codebook.max_bits, np.uint8)
+                rows[run][: len(packed)] = packed
+        return [rows[run] for run in range(len(ranks))]
 
-    def _targets_of(self, h: Array) -> Array:
-        return (prb_targets if self._config.target == "prbs" else eigenvector_targets)(h, self._config.band)
-
-    def _channel(self, received: Array) -> Array:
-        """The CSI-RS as (runs, MS antennas, PRBs, ports)."""
-        h = received[:, None] if received.ndim < 4 else received
-        return self.expect_pilots(h, h.shape[1], self._config.band.prbs, self._codebook.ports)
-
-
-class PortSelection(Nr):
-    """FeType II: a report on the ports that the BS has beamformed."""
-
-    _layout = staticmethod(SetupReader.fetype2)
-
-    def _targets_of(self, h: Array) -> Array:
-        return port_targets(h, self._config.band)
-
-
-class Predicting(Nr):
-    """Rel-18: each interval's precoders are fitted to the predicted channel of the slots that will use them.
-
-    Those slots begin after the link's delay, and end where the next report takes over. Where grants decide when that
-    is, the MS expects the wait that it last had.
-    """
-
-    _layout = staticmethod(SetupReader.doppler)
-    _reported: int | None = None
-
-    def _targets(self, slot: int, received: Array) -> Array:
+    def _targets(self, slot: int, layers: int) -> Array:
         timing = self._config.timing
-        assert timing is not None and self._heard is not None
+        if timing is None:
+            h = self._newest if self._config.filter == "none" else self._predictor.channels(np.zeros(1))[:, 0]
+            return self._targets_of(self._on_all_prbs(h), layers)
+        assert self._heard is not None
         after, weights = _aims(timing, self._use(timing, slot))
         aimed = weights > 0
         h = self._predictor.channels((slot - self._heard + after[aimed]) / timing.interval_slots)
         # A prediction fades as it grows less sure, and should count for that much less.
         power = np.vecdot(h, h).real.sum(axis=(2, 3))
         scale = np.sqrt(weights[aimed] * power / (power.max(axis=1, keepdims=True) + TINY))
-        x = self._targets_of(h) * scale[..., None, None, None]
-        grouped = np.zeros((len(x), *after.shape, *x.shape[2:]), complex)
-        grouped[:, aimed] = x
-        return grouped.swapaxes(2, 3).reshape(len(x), timing.intervals * x.shape[2], -1, x.shape[-1])
+        x = self._targets_of(self._on_all_prbs(h), layers).swapaxes(1, 2) * scale[:, None, :, None, None, None]
+        grouped = np.zeros((len(x), layers, *after.shape, *x.shape[3:]), complex)
+        grouped[:, :, aimed] = x
+        return self._of_all_slots(grouped)
+
+    def _targets_of(self, h: Array, layers: int) -> Array:
+        return (prb_targets if self._config.target == "prbs" else eigenvector_targets)(h, self._config.band, layers)
+
+    def _of_all_slots(self, x: Array) -> Array:
+        """What the search takes, from (runs, layers, intervals, slots of each, precoders, targets of each, ports)."""
+        return x.swapaxes(3, 4).reshape(*x.shape[:2], x.shape[2] * x.shape[4], -1, x.shape[-1])
+
+    def _on_all_prbs(self, h: Array) -> Array:
+        """With zeros, which count for nothing, in the PRBs that have no CSI-RS."""
+        if self._config.every_prbs == 1:
+            return h
+        out = np.zeros((*h.shape[:-2], self._config.band.prbs, h.shape[-1]), complex)
+        out[..., :: self._config.every_prbs, :] = h
+        return out
 
     def _use(self, timing: Timing, slot: int) -> Array:
         """How much each slot counts, from the first that can use this report."""
@@ -107,6 +120,28 @@ class Predicting(Nr):
             return np.ones(self.context.period_slots)
         wait = self.context.period_slots if last is None else slot - last
         return np.where(np.arange(max(wait, timing.intervals * timing.interval_slots)) < wait, 1, _UNEXPECTED)
+
+
+class Predicting(Nr):
+    """Rel-18's eType II."""
+
+    _layout = staticmethod(SetupReader.doppler)
+
+
+class PortSelection(Nr):
+    """FeType II: a report on the ports that the BS has beamformed."""
+
+    _layout = staticmethod(SetupReader.fetype2)
+
+    def _new_predictor(self) -> Predictor:
+        return Predictor(Shape(self._codebook.ports // 2, 1), beamformed=True)
+
+    def _targets_of(self, h: Array, layers: int) -> Array:
+        return port_targets(h, self._config.band, layers)
+
+    def _of_all_slots(self, x: Array) -> Array:
+        """One band after the other, since each slot has receive combiners of its own."""
+        return x.reshape(*x.shape[:2], -1, *x.shape[-2:])
 
 
 def _aims(timing: Timing, use: Array) -> tuple[Array, Array]:

@@ -1,40 +1,46 @@
 """From a channel estimate to the vectors that a report's precoders should match.
 
-The MS receives H w. Channels are (..., MS antennas, PRBs, ports), and targets (..., precoders, targets of each, ports).
+The MS receives H w. Channels are (..., MS antennas, PRBs, ports), and targets (..., layers, precoders, targets of each,
+ports). The first layer's are the same at any rank.
 """
 
 import numpy as np
 
-from ms_client.schemes.linalg import unit
 from shared.arrays import Array
+from shared.schemes.layers import leading
 from shared.schemes.nr.subbands import Band, subband_sizes
 
 
-def prb_targets(h: Array, band: Band) -> Array:
+def prb_targets(h: Array, band: Band, layers: int) -> Array:
     """The rows of conj(H) / ||H||, so that a precoder gains ||H w||² / ||H||² on each of its PRBs."""
     norm = np.sqrt(np.vecdot(h, h).real.sum(axis=-2, keepdims=True))
-    return _conjugate_rows(h * (1 / np.where(norm > 0, norm, 1))[..., None], band.step)
+    return _layered(_conjugate_rows(h * (1 / np.where(norm > 0, norm, 1))[..., None], band.step), layers)
 
 
-def eigenvector_targets(h: Array, band: Band) -> Array:
-    """The dominant eigenvector of Σ H^H H over each subband, which is what 3GPP's SGCS compares a precoder with.
+def eigenvector_targets(h: Array, band: Band, layers: int) -> Array:
+    """The leading eigenvectors of Σ H^H H over each subband, which is what 3GPP's SGCS compares precoders with.
 
     These subbands are the standard's smallest, so a precoder that serves a wider one has several targets.
     """
     step = min(band.step, *subband_sizes(band.prbs), band.prbs)
-    rows = _conjugate_rows(h, step)
-    # The Gram matrix of the few rows is far smaller than the covariance of the ports.
-    weights = np.linalg.eigh(rows.conj() @ rows.mT)[1][..., -1]
-    return _grouped(unit((weights[..., None, :] @ rows)[..., 0, :]), -(-band.step // step))
+    return _grouped(leading(_conjugate_rows(h, step), layers).swapaxes(-2, -3), -(-band.step // step))
 
 
-def port_targets(y: Array, band: Band) -> Array:
+def port_targets(y: Array, band: Band, layers: int) -> Array:
     """For beamformed ports: each MS antenna's mean over the PRBs of a precoder.
 
     A port's own path arrives with no delay, so the mean keeps it and weakens the paths of other delays.
     """
     means = _grouped(y.conj(), band.step).sum(axis=-2).swapaxes(-2, -3)
-    return np.ascontiguousarray(means)
+    return _layered(means, layers)
+
+
+def _layered(rows: Array, layers: int) -> Array:
+    """Each precoder's `rows` for its first layer, and for a second what their strongest direction leaves of them."""
+    if layers == 1:
+        return np.ascontiguousarray(rows)[..., None, :, :, :]
+    first = leading(rows, 1)
+    return np.stack([rows, rows - (rows @ first.conj().mT) @ first], axis=-4)
 
 
 def _conjugate_rows(h: Array, step: int) -> Array:

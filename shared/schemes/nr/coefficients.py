@@ -1,7 +1,8 @@
 """The sparse coefficients that all Type II codebooks send alike (TS 38.214, 5.2.2.2.5 and 5.2.3).
 
 They fill a matrix. Its rows are beams or ports, first those of one half of the array and then those of the other. Its
-columns are delay taps, and with Doppler the same taps again. A cell of it is (row, column).
+columns are delay taps, and with Doppler the same taps again. A cell of it is (row, column). Each layer has a
+matrix of its own, and a place is (layer, row, column).
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from shared.errors import DecodeError
 from shared.wire.bits import BitReader, BitWriter, width_of
 
 Cell = tuple[int, int]
+Place = tuple[int, int, int]
 #: Ascending (row, column, index into AMPLITUDES, index into PHASES), the strongest included.
 Coefficients = tuple[tuple[int, int, int, int], ...]
 
@@ -27,9 +29,14 @@ REFERENCE_BITS, AMPLITUDE_BITS, PHASE_BITS = 4, 3, 4
 _CANCELLED = 1e-10
 
 
-def value_bits(count: int) -> int:
-    """The bits of the reference amplitude and of K = `count` coefficients, of which the strongest is not sent."""
-    return REFERENCE_BITS + (AMPLITUDE_BITS + PHASE_BITS) * (count - 1)
+def value_bits(count: int, rank: int) -> int:
+    """The bits of the reference amplitudes and of K = `count` coefficients. Each layer's strongest is not sent."""
+    return REFERENCE_BITS * rank + (AMPLITUDE_BITS + PHASE_BITS) * (count - rank)
+
+
+def count_bits(most: int, max_rank: int) -> int:
+    """The width of K in Part 1, for K0 = `most`. Part 1 has one size, so the rank's limit sets it."""
+    return width_of(most * min(max_rank, 2))
 
 
 def row_weights(coefficients: Coefficients, strongest_row: int, reference: int, rows: int, basis: Array) -> Array:
@@ -53,16 +60,20 @@ def dft_columns(size: int, bins: Sequence[int]) -> Array:
 
 
 def write_groups(
-    out: BitWriter, coefficients: Coefficients, cells: Sequence[Cell], strongest: Cell, bitmap: bool = True
+    out: BitWriter,
+    layers: Sequence[Coefficients],
+    places: Sequence[Place],
+    strongest: Sequence[Place],
+    bitmap: bool = True,
 ) -> None:
-    """Amplitudes, phases and bitmap of group 1, then those of group 2. `cells` are all, in sending order."""
-    values = {(row, column): (amplitude, phase) for row, column, amplitude, phase in coefficients}
-    flags = _joined([cell in values for cell in cells], 1)
-    sent = [values[cell] for cell in cells if cell in values and cell != strongest]
+    """Amplitudes, phases and bitmap of group 1, then those of group 2. `places` are all, in sending order."""
+    values = {(layer, *each[:2]): each[2:] for layer, coefficients in enumerate(layers) for each in coefficients}
+    flags = _joined([place in values for place in places], 1)
+    sent = [values[place] for place in places if place in values and place not in strongest]
     late = len(values) // 2
-    early = len(sent) - late
+    early = max(len(sent) - late, 0)
     for group, part, width in (
-        (sent[:early], flags >> late, len(cells) - late),
+        (sent[:early], flags >> late, len(places) - late),
         (sent[early:], flags % (1 << late), late),
     ):
         out.uint(_joined([amplitude for amplitude, _ in group], AMPLITUDE_BITS), AMPLITUDE_BITS * len(group))
@@ -72,39 +83,53 @@ def write_groups(
 
 
 def read_groups(
-    source: BitReader, count: int, cells: Sequence[Cell], bitmap: bool = True
-) -> tuple[list[Cell], list[tuple[int, int]]]:
-    """The inverse of `write_groups` for K = `count`: the K marked cells, and the K - 1 values that were sent."""
+    source: BitReader, count: int, rank: int, places: Sequence[Place], bitmap: bool = True
+) -> tuple[list[Place], list[tuple[int, int]]]:
+    """The inverse of `write_groups` for K = `count`: the K marked places, and the K - `rank` values that were sent."""
     late = count // 2
+    early = max(count - rank - late, 0)
     values: list[tuple[int, int]] = []
     flags = 0
-    for group, size, width in ((1, count - 1 - late, len(cells) - late), (2, late, late)):
+    for group, size, width in ((1, early, len(places) - late), (2, count - rank - early, late)):
         amplitudes = source.uints(size, AMPLITUDE_BITS, f"amplitude i2,4, group {group}", means=_amplitudes)
         phases = source.uints(size, PHASE_BITS, f"phase i2,5, group {group}", means=_phases)
         values += zip(amplitudes, phases, strict=True)
         if bitmap:
             flags = flags << width | source.uint(width, f"bitmap i1,7, group {group}", means=_marks)
     if not bitmap:
-        return list(cells), values
+        return list(places), values
     if flags.bit_count() != count:
         raise DecodeError(f"bitmap i1,7 marks {flags.bit_count()} coefficients, expected K = {count}")
-    return [cell for cell, flag in zip(cells, f"{flags:0{len(cells)}b}", strict=True) if flag == "1"], values
+    return [place for place, flag in zip(places, f"{flags:0{len(places)}b}", strict=True) if flag == "1"], values
 
 
-def assembled(marked: list[Cell], sent: list[tuple[int, int]], strongest: Cell) -> Coefficients:
-    """What `read_groups` gave, with the value 1 put in for the strongest of the marked cells."""
-    at = marked.index(strongest)
-    values = [*sent[:at], (len(AMPLITUDES) - 1, 0), *sent[at:]]
-    return tuple(sorted(cell + value for cell, value in zip(marked, values, strict=True)))
+def assembled(
+    marked: list[Place], sent: list[tuple[int, int]], strongest: Sequence[Place], most: int
+) -> list[Coefficients]:
+    """What `read_groups` gave, for each layer, with the value 1 put in for its strongest. A layer has up to `most`."""
+    if missing := [place for place in strongest if place not in marked]:
+        _, row, column = missing[0]
+        raise DecodeError(
+            f"strongest coefficient i1,8 is row {row} of column {column}, which bitmap i1,7 does not mark"
+        )
+    layers: list[list[tuple[int, int, int, int]]] = [[] for _ in strongest]
+    values = iter(sent)
+    for place in marked:
+        layers[place[0]].append(place[1:] + ((len(AMPLITUDES) - 1, 0) if place in strongest else next(values)))
+    if (count := max(map(len, layers))) > most:
+        raise DecodeError(f"bitmap i1,7 gives one layer {count} coefficients, allowed: up to K0 = {most}")
+    return [tuple(sorted(layer)) for layer in layers]
 
 
-def read_count(source: BitReader, most: int) -> int:
-    """K, from 1 to K0 = `most`: the one field of CSI Part 1 that the PMI needs."""
-    return 1 + read_choice(source, most, "coefficient count K - 1", lambda k: f"K = {k + 1}")
+def read_count(source: BitReader, width: int, rank: int, most: int) -> int:
+    """K, of all layers together, for K0 = `most`: beside the rank, the one field of CSI Part 1 that the PMI needs."""
+    high = most * min(rank, 2) - 1
+    return 1 + source.uint(width, "coefficient count K - 1", rank - 1, high, lambda k: f"K = {k + 1}")
 
 
-def read_reference(source: BitReader) -> int:
-    return source.uint(REFERENCE_BITS, "reference amplitude i2,3", low=1, means=lambda k: round(REFERENCES[k], 4))
+def read_reference(source: BitReader, of: str) -> int:
+    name = f"reference amplitude i2,3{of}"
+    return source.uint(REFERENCE_BITS, name, low=1, means=lambda k: round(REFERENCES[k], 4))
 
 
 def read_choice(source: BitReader, choices: int, name: str, means: Callable[[int], Any] | None = None) -> int:

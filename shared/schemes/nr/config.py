@@ -1,6 +1,6 @@
 """From a scenario's settings to an NR configuration: a codebook, its band, and what the MS is to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from shared.errors import InputError
 from shared.panel import Panel
@@ -13,6 +13,8 @@ from shared.schemes.nr.type1 import Type1
 from shared.schemes.settings import Feedback, whole_prbs
 
 Codebook = Type1 | EType2 | FeType2
+#: Only CSI-RS of this many ports or more may have density 0.5 (TS 38.211, Table 7.4.1.5.3-1).
+SPARSE_FROM_PORTS = 16
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,18 @@ class Configuration:
     filter: str = "none"
     #: For predicted precoders only.
     timing: Timing | None = None
+    #: The CSI-RS lies in every PRB, or in every second one.
+    every_prbs: int = 1
+
+    def __post_init__(self) -> None:
+        if self.every_prbs > 1 and self.codebook.ports < SPARSE_FROM_PORTS:
+            raise InputError(
+                f"nr.density 0.5 needs {SPARSE_FROM_PORTS} ports or more; allowed at {self.codebook.ports} ports: 1"
+            )
+
+    def extended(self, max_rank: int, every_prbs: int) -> "Configuration":
+        """With the two settings that all codebooks have."""
+        return replace(self, codebook=replace(self.codebook, max_rank=max_rank), every_prbs=every_prbs)
 
     @property
     def pilot_period(self) -> int | None:
@@ -49,6 +63,13 @@ def configured(
     delay_slots: int = 0,
 ) -> Configuration:
     """The configuration of the NR scheme that `feedback` names. Raises InputError for what the standard bars."""
+    config = _of_the_scheme(feedback, antennas, tones, panel, ms_antennas, delay_slots)
+    return config.extended(min(feedback.max_rank, ms_antennas), round(1 / feedback.nr.density))
+
+
+def _of_the_scheme(
+    feedback: Feedback, antennas: int, tones: int, panel: Panel | None, ms_antennas: int, delay_slots: int
+) -> Configuration:
     nr, prbs = feedback.nr, whole_prbs(feedback, antennas, tones)
     subband = min(subband_sizes(prbs), default=0) if nr.subband_prbs is None else nr.subband_prbs
     target = nr.target or ("prbs" if ms_antennas == 1 else "eigenvector")
@@ -58,7 +79,8 @@ def configured(
 
     band = Band(prbs, subband, nr.precoders_per_subband)
     if feedback.scheme == "nr-fetype2":
-        return port_selection(band, nr.ports, nr.combination, nr.window)
+        timing = Timing.covering(feedback.period_slots, delay_slots, 1, nr.interval_slots)
+        return port_selection(band, nr.ports, nr.combination, nr.window, timing if nr.predict else None)
     shape = _shape(nr.shape, antennas, panel)
     if feedback.scheme == "nr-etype2":
         return Configuration(enhanced(shape, band, nr.combination), band, target, nr.filter)
@@ -72,13 +94,15 @@ def enhanced(shape: Shape, band: Band, combination: int) -> EType2:
     return EType2(shape, band.num_precoders, combination, band.precoders_per_subband)
 
 
-def port_selection(band: Band, ports: int, combination: int, window: int) -> Configuration:
-    """Rel-17's configuration."""
+def port_selection(
+    band: Band, ports: int, combination: int, window: int, timing: Timing | None = None
+) -> Configuration:
+    """Rel-17's configuration, or with a `timing` of one interval Rel-18's."""
     band.require_subbands()
     codebook = FeType2(ports, band.num_precoders, combination, window)
     if codebook.num_taps < band.precoders_per_subband:
         raise InputError(f"FeType II combination {combination} has one tap, so it needs 1 precoder per subband")
-    return Configuration(codebook, band)
+    return Configuration(codebook, band, filter="time" if timing else "none", timing=timing)
 
 
 def predicted(shape: Shape, band: Band, combination: int, target: str, timing: Timing) -> Configuration:

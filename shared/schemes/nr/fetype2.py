@@ -1,25 +1,28 @@
-"""The further enhanced Type II port selection codebook at rank 1 (TS 38.214, 5.2.2.2.7; TS 38.212, 6.3.2.1.2).
+"""The further enhanced Type II port selection codebook (TS 38.214, 5.2.2.2.7; TS 38.212, 6.3.2.1.2).
 
 The BS has beamformed each port already, so the MS picks L ports m_i of each half, and weights them on M = 1 or 2 taps:
 
     g_i(t) = sum over f of c[i, f] exp(j 2π t d_f / N3)
     w(t) ∝ g_i(t) at port m_i, and g_(L+i)(t) at port ports / 2 + m_i
 
-A report is the field K of CSI Part 1, and then the whole of Part 2.
+The layers share the ports and the taps. Rel-18's port selection for predicted precoders (5.2.2.2.11) has one interval,
+and the very same reports.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, comb
+from typing import ClassVar
 
 import numpy as np
 
 from shared.arrays import Array
-from shared.errors import DecodeError, InputError
+from shared.errors import InputError
 from shared.schemes.nr import coefficients as coded
-from shared.schemes.nr.coefficients import Cell, Coefficients, read_choice
+from shared.schemes.nr.coefficients import Cell, Coefficients, Place, read_choice
 from shared.schemes.nr.combinations import read_subset, subset_index
-from shared.wire.bits import BitReader, Bits, BitWriter, width_of
+from shared.schemes.nr.ranks import Ranked
+from shared.wire.bits import BitReader, BitWriter, width_of
 
 #: paramCombination: (M, α, β), Table 5.2.2.2.7-1.
 COMBINATIONS = {
@@ -38,7 +41,7 @@ BARRED = {4: (1, 6), 8: (), 12: (1, 6), 16: (), 24: (), 32: (7, 8), 48: (8,), 64
 
 @dataclass(frozen=True)
 class FeType2Report:
-    """One PMI.
+    """One layer of a PMI. `ports` and `taps` are the same in all.
 
     ports: L ascending numbers below ports / 2.
     taps: (0,), or (0, d) with d below N.
@@ -54,7 +57,7 @@ class FeType2Report:
 
 
 @dataclass(frozen=True)
-class FeType2:
+class FeType2(Ranked):
     """One configuration: P `ports`, N3 = `num_precoders`, paramCombination, and the window N of a second tap."""
 
     ports: int
@@ -62,7 +65,10 @@ class FeType2:
     combination: int
     window: int = 2
 
+    NAME: ClassVar = "FeType II"
+
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.ports not in BARRED:
             raise InputError(f"FeType II has {self.ports} ports, allowed: {', '.join(map(str, BARRED))}")
         allowed = [number for number in COMBINATIONS if number not in BARRED[self.ports]]
@@ -88,7 +94,7 @@ class FeType2:
 
     @property
     def max_coefficients(self) -> int:
-        """K0."""
+        """K0, the most of one layer."""
         return ceil(COMBINATIONS[self.combination][2] * len(self._cells))
 
     @property
@@ -98,19 +104,15 @@ class FeType2:
 
     def part2_bits(self, count: int) -> int:
         """The size of Part 2 when it carries K = `count` coefficients. With every cell in use there is no bitmap."""
-        cells = len(self._cells)
-        indices = width_of(self._port_sets) + self._tap_width + width_of(cells)
-        return indices + coded.value_bits(count) + (cells if count < cells else 0)
+        places = len(self._places)
+        indices = width_of(self._port_sets) + self._tap_width + self.rank * width_of(len(self._cells))
+        return indices + coded.value_bits(count, self.rank) + (places if count < places else 0)
 
     @cached_property
-    def parts(self) -> tuple[int, ...]:
-        """Sizes of Part 1 and Part 2, which are coded separately, at K = K0."""
-        return width_of(self.max_coefficients), self.part2_bits(self.max_coefficients)
-
-    @property
-    def max_bits(self) -> int:
-        """The size at K = K0. Combination 4 has longer reports, just short of K0, which the MS does not choose."""
-        return sum(self.parts)
+    def own_parts(self) -> tuple[int, int]:
+        """At the largest K. Combination 4 has longer reports, just short of it, which the MS does not choose."""
+        most = self.max_coefficients
+        return coded.count_bits(most, self.max_rank), self.part2_bits(self.rank * most)
 
     def precoders(self, report: FeType2Report) -> Array:
         """(N3, ports) complex. Rows have unit norm, or are zero where the taps cancel."""
@@ -120,39 +122,43 @@ class FeType2:
         w[..., report.ports] = g.reshape(len(g), 2, -1)
         return w.reshape(len(g), self.ports)
 
-    def pack(self, report: FeType2Report) -> Bits:
-        """The report in the order of TS 38.212, Table 6.3.2.1.2-5B."""
-        count, cells = len(report.coefficients), self._cells
-        out = BitWriter()
-        out.uint(count - 1, self.parts[0])
-        out.uint(subset_index(report.ports, self.ports // 2), width_of(self._port_sets))
+    def write(self, out: BitWriter, layers: tuple[FeType2Report, ...]) -> None:
+        """In the order of TS 38.212, Table 6.3.2.1.2-5B."""
+        count, cells, places = sum(len(layer.coefficients) for layer in layers), self._cells, self._places
+        out.uint(count - 1, self.own_parts[0])
+        out.uint(subset_index(layers[0].ports, self.ports // 2), width_of(self._port_sets))
         if self.num_taps == 2:
-            out.uint(report.taps[1] - 1, self._tap_width)
-        out.uint(cells.index(report.strongest), width_of(len(cells)))
-        out.uint(report.reference, coded.REFERENCE_BITS)
-        coded.write_groups(out, report.coefficients, cells, report.strongest, bitmap=count < len(cells))
-        return out.bits()
+            out.uint(layers[0].taps[1] - 1, self._tap_width)
+        out.uints([cells.index(layer.strongest) for layer in layers], width_of(len(cells)))
+        out.uints([layer.reference for layer in layers], coded.REFERENCE_BITS)
+        strongest = [(index, *layer.strongest) for index, layer in enumerate(layers)]
+        coded.write_groups(out, [layer.coefficients for layer in layers], places, strongest, count < len(places))
 
-    def unpack(self, source: BitReader) -> FeType2Report:
-        """The inverse of `pack`. It leaves any padding unread."""
-        count, cells = coded.read_count(source, self.max_coefficients), self._cells
+    def read(self, source: BitReader) -> tuple[FeType2Report, ...]:
+        def means(position: int) -> str:
+            return "row {}, tap number {}".format(*cells[position])
+
+        cells, places, names = self._cells, self._places, self._of_layers
+        count = coded.read_count(source, self.own_parts[0], self.rank, self.max_coefficients)
         ports = read_subset(source, self.num_rows // 2, self.ports // 2, "port set i1,2")
         taps: tuple[int, ...] = (0,)
         if self.num_taps == 2:
             taps += (1 + source.uint(self._tap_width, "second tap i1,6", 0, self.last_tap - 1, lambda d: d + 1),)
-        position = read_choice(
-            source, len(cells), "strongest coefficient i1,8", lambda i: "row {}, tap number {}".format(*cells[i])
-        )
-        reference = coded.read_reference(source)
-        marked, sent = coded.read_groups(source, count, cells, bitmap=count < len(cells))
-        if cells[position] not in marked:
-            raise DecodeError(f"strongest coefficient i1,8 is {position}, which bitmap i1,7 does not mark")
-        return FeType2Report(ports, taps, cells[position], reference, coded.assembled(marked, sent, cells[position]))
+        strongest = [cells[read_choice(source, len(cells), f"strongest coefficient i1,8{of}", means)] for of in names]
+        references = [coded.read_reference(source, of) for of in names]
+        marked, sent = coded.read_groups(source, count, self.rank, places, count < len(places))
+        values = coded.assembled(marked, sent, [(i, *cell) for i, cell in enumerate(strongest)], self.max_coefficients)
+        return tuple(FeType2Report(ports, taps, *each) for each in zip(strongest, references, values, strict=True))
 
     @cached_property
     def _cells(self) -> list[Cell]:
-        """In sending order: tap after tap, rows fastest."""
+        """Tap after tap, rows fastest."""
         return [(row, f) for f in range(self.num_taps) for row in range(self.num_rows)]
+
+    @cached_property
+    def _places(self) -> list[Place]:
+        """In sending order."""
+        return [(layer, *cell) for cell in self._cells for layer in range(self.rank)]
 
     @property
     def _port_sets(self) -> int:

@@ -1,6 +1,7 @@
 """The set-up bits that name an NR configuration to the MS. They stand for the network's RRC signalling."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from shared.errors import DecodeError, InputError
@@ -33,16 +34,26 @@ _WINDOW = "N, the window of taps", (2, 4)
 _INTERVALS = "N4, the intervals of a report", INTERVALS
 _INTERVAL_SLOTS = "d, the slots of an interval", range(1, MAX_INTERVAL_SLOTS + 1)
 _DELAY = "the slots until a report is used", range(256)
+_RANK = "the highest rank", (1, 2)
+_EVERY = "the PRBs from one CSI-RS to the next", (1, 2)
 
 
-def is_plain(config: Configuration) -> bool:
-    """Whether the set-up ends with the codebook: the only kind that an MS of the protocol's first revision reads."""
-    return not isinstance(config.codebook, FeType2) and (config.target, config.filter) == ("prbs", "none")
+def revision_of(config: Configuration) -> int:
+    """The first revision of the protocol whose MS reads the set-up. Later fields come last, and only if needed."""
+    ports = isinstance(config.codebook, FeType2)
+    if config.codebook.max_rank > 1 or config.every_prbs > 1 or (ports and config.timing is not None):
+        return 3
+    return 2 if ports or (config.target, config.filter) != ("prbs", "none") else 1
 
 
 def write_setup(out: BitWriter, config: Configuration) -> None:
     """What the reader for the configuration's scheme reads."""
-    for (_, values), value in _fields(config):
+    fields, timing = _fields(config), config.timing
+    if revision_of(config) > 2:
+        fields += [(_RANK, config.codebook.max_rank), (_EVERY, config.every_prbs)]
+    if isinstance(config.codebook, FeType2) and timing is not None:
+        fields += [(_INTERVAL_SLOTS, timing.interval_slots), (_DELAY, timing.delay_slots)]
+    for (_, values), value in fields:
         out.uint(values.index(value), width_of(len(values)))
 
 
@@ -52,7 +63,7 @@ def _fields(config: Configuration) -> list[tuple[_Field, Any]]:
     if isinstance(codebook, FeType2):
         return [subband, r, (_PORTS, codebook.ports), (_COMBINATION, codebook.combination), (_WINDOW, codebook.window)]
     rows, target = (_N2, codebook.shape.n2), (_TARGET, config.target)
-    search = [] if is_plain(config) else [target, (_FILTER, config.filter)]
+    search = [] if revision_of(config) == 1 else [target, (_FILTER, config.filter)]
     if not isinstance(codebook, EType2):
         return [rows, subband, (_KIND, "Type I"), (_MODE, codebook.mode), *search]
     if timing is None:
@@ -85,16 +96,23 @@ class SetupReader:
             combination, band = self._next(_COMBINATION), Band(self._prbs, subband, self._next(_R))
             codebook = enhanced(shape, band, combination)
         search = (self._next(_TARGET), self._next(_FILTER)) if self._source.remaining else ("prbs", "none")
-        return Configuration(codebook, band, *search)
+        return self._extended(Configuration(codebook, band, *search))
 
     def fetype2(self) -> Configuration:
-        return port_selection(self._band(), self._next(_PORTS), self._next(_COMBINATION), self._next(_WINDOW))
+        config = port_selection(self._band(), self._next(_PORTS), self._next(_COMBINATION), self._next(_WINDOW))
+        config = self._extended(config)
+        if not self._source.remaining:
+            return config
+        return replace(config, filter="time", timing=Timing(1, self._next(_INTERVAL_SLOTS), self._next(_DELAY)))
 
     def doppler(self) -> Configuration:
         shape, band = self._shape(), self._band()
         combination, target = self._next(_DOPPLER_COMBINATION), self._next(_TARGET)
         timing = Timing(self._next(_INTERVALS), self._next(_INTERVAL_SLOTS), self._next(_DELAY))
-        return predicted(shape, band, combination, target, timing)
+        return self._extended(predicted(shape, band, combination, target, timing))
+
+    def _extended(self, config: Configuration) -> Configuration:
+        return config.extended(self._next(_RANK), self._next(_EVERY)) if self._source.remaining else config
 
     def _shape(self) -> Shape:
         n2 = self._next(_N2)

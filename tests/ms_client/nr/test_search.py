@@ -37,7 +37,7 @@ def etype2(shape, prbs, subband_prbs, combination, r):
 
 
 def search(codebook, h):
-    return search_targets(codebook.codebook, prb_targets(h[:, None], codebook.band))
+    return [layer for (layer,) in search_targets(codebook.codebook, prb_targets(h[:, None], codebook.band, 1))]
 
 
 def gaussian(rng, *size):
@@ -179,7 +179,7 @@ def test_every_channel_gives_a_valid_report(codebook):
     for report in search(codebook, h):
         message = codebook.pack(report)
         assert message.shape[1] <= codebook.max_bits
-        assert codebook.unpack(BitReader(message)) == report
+        assert codebook.unpack(BitReader(message)) == (report,)
 
 
 @pytest.mark.parametrize("codebook", CODEBOOKS)
@@ -202,7 +202,7 @@ def test_a_malformed_estimate_is_refused():
 @pytest.mark.parametrize(("band", "shape"), [(Band(26, 4), (7, 1)), (Band(26, 8), (4, 2)), (Band(26, 0), (1, 7))])
 def test_eigenvector_targets_are_those_of_the_smallest_subbands(band, shape):
     h = gaussian(np.random.default_rng(6), 2, 26, 6)
-    x = eigenvector_targets(h, band)
+    (x,) = eigenvector_targets(h, band, 1)
     assert x.shape == (*shape, 6)
     for t, found in enumerate(x.reshape(-1, 6)[:7]):
         rows = h[:, 4 * t : 4 * t + 4].reshape(-1, 6)
@@ -212,5 +212,5 @@ def test_eigenvector_targets_are_those_of_the_smallest_subbands(band, shape):
 def test_prb_targets_give_the_share_of_the_power_that_all_ms_antennas_receive():
     h, w = gaussian(np.random.default_rng(7), 2, 24, 6), gaussian(np.random.default_rng(8), 6)
     shares = (np.abs(h @ w) ** 2).sum(axis=0) / (np.abs(h) ** 2).sum(axis=(0, 2))
-    found = (np.abs(prb_targets(h, Band(24, 8)).conj() @ w) ** 2).sum(axis=1)
+    found = (np.abs(prb_targets(h, Band(24, 8), 1)[0].conj() @ w) ** 2).sum(axis=1)
     np.testing.assert_allclose(found, shares.reshape(3, 8).sum(axis=1))

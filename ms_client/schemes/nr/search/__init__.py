@@ -18,13 +18,14 @@ _SEARCHES: dict[type, Any] = {Type1: search_type1, EType2: search_etype2, FeType
 _BATCH = 32
 
 
-def search(codebook: Codebook, x: Array) -> list[Any]:
-    """One report for each run, whose precoders w_t make the sum of |x^H w_t|² over their targets x large.
+def search(codebook: Codebook, x: Array) -> list[tuple[Any, ...]]:
+    """One PMI for each run, whose precoders w_t make the sum of |x^H w_t|² over their targets x large.
 
-    x: (runs, precoders, targets of each, ports) complex. A target that is zero is ignored. The maximum is exact for
-    Type I, and the best of several local maxima for the others.
+    x: (runs, layers, precoders, targets of each, ports) complex. A target that is zero is ignored. The maximum is exact
+    for Type I, and the best of several local maxima for the others.
     """
     if not np.isfinite(x).all():
         raise ValueError("the targets have entries that are not finite")
     find = next(find for kind, find in _SEARCHES.items() if isinstance(codebook, kind))
-    return [report for at in range(0, len(x), _BATCH) for report in find(codebook, x[at : at + _BATCH])]
+    at_rank = codebook.ranks[x.shape[1] - 1]
+    return [pmi for at in range(0, len(x), _BATCH) for pmi in find(at_rank, x[at : at + _BATCH])]

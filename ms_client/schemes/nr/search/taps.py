@@ -6,7 +6,7 @@ this freedom on making c sparse. Arrays hold one fit for each index of their fir
 are (fits, T, 2L, 2L), and g and c are (fits, T, 2L).
 
 T is N4 N3. With N4 > 1, precoder t of interval u is entry u N3 + t of g, delay d of Doppler bin e is entry e N3 + d of
-c, and the transform between the two runs over both axes.
+c, and the transform between the two runs over both axes. Above rank 1, the layers of a report are successive fits.
 """
 
 from functools import cache
@@ -25,7 +25,7 @@ _OVERSHOOT = 1.5
 
 
 def starting_points(codebook: EType2, R: Array) -> Array:
-    """Sparse c from the subbands' eigenvectors, under two choices of their phases: (fits, 2, T, 2L).
+    """Sparse c from the subbands' eigenvectors, under two choices of their phases: (reports, 2, layers, T, 2L).
 
     One turns every eigenvector towards that of the whole band, which suits a channel with a dominant path.
     The other turns each towards its neighbour and closes the cycle, which suits one that changes smoothly.
@@ -36,7 +36,7 @@ def starting_points(codebook: EType2, R: Array) -> Array:
     smooth = _chained(v.reshape(fits, codebook.intervals, -1, rows))
     if codebook.intervals > 1:
         smooth = _chained(smooth.reshape(fits, codebook.intervals, -1))
-    g = np.stack([to_wideband, smooth.reshape(v.shape)], axis=1)
+    g = np.stack([each.reshape(-1, codebook.rank, size, rows) for each in (to_wideband, smooth)], axis=1)
     return _sparse(codebook, _to_delays(codebook, g.reshape(-1, size, rows))).reshape(g.shape)
 
 
@@ -54,28 +54,44 @@ def gain(codebook: EType2, R: Array, c: Array) -> Array:
     return (np.vecdot(g, g @ R.mT).real / (np.vecdot(g, g).real + TINY)).sum(axis=1)
 
 
-def climb(codebook: EType2, R: Array, c: Array, steps: int) -> Array:
+def climb(codebook: EType2, R: Array, c: Array, steps: int, window: Array | None = None) -> Array:
     """Alternate between moving each precoder uphill on its own and restoring the sparsity of c."""
     previous = c
     for _ in range(steps):
-        previous, c = c, _sparse(codebook, _uphill(codebook, R, c + _MOMENTUM * (c - previous)))
+        previous, c = c, _sparse(codebook, _uphill(codebook, R, c + _MOMENTUM * (c - previous)), window)
     return c
 
 
-def support(codebook: EType2, c: Array) -> tuple[Array, Array, Array, Array]:
+def shared_window(codebook: EType2, c: Array) -> tuple[Array, Array]:
+    """c with each layer shifted to have its strongest value on delay 0, and where the best window for all starts."""
+    n3, size = codebook.num_precoders, 2 * codebook.num_taps
+    by_bin = c.reshape(len(c), codebook.intervals, n3, -1)
+    delays = np.abs(by_bin).max(axis=(1, 3)).argmax(axis=1)[:, None] + np.arange(n3)
+    by_bin = np.take_along_axis(by_bin, delays[:, None, :, None] % n3, axis=2)
+    power = _shares(codebook, np.vecdot(by_bin, by_bin).real.sum(axis=1)).sum(axis=1)
+    starts = -np.arange(min(size, n3))
+    best = power[:, (starts[:, None] - starts) % n3].sum(axis=2).round(9).argmax(axis=1)
+    return by_bin.reshape(c.shape), np.repeat(starts[best], codebook.rank)
+
+
+def support(codebook: EType2, c: Array, window: Array | None = None) -> tuple[Array, Array, Array, Array]:
     """Where c is largest, within what a report can carry.
 
     Returns the delay where the tap window starts (fits,), the entries of c that are the report's columns, Doppler bin
     after bin (fits, Q M), and the entries and the rows of the K0 largest values there, largest first (fits, K0).
+    A `window` fixes that start, and keeps the first value on delay 0.
     """
     fits = np.arange(len(c))[:, None]
     power = c.real**2 + c.imag**2
+    if window is not None:
+        entry, row = np.divmod(power[:, :: codebook.num_precoders].reshape(len(c), -1).argmax(axis=1), c.shape[2])
+        power[fits[:, 0], entry * codebook.num_precoders, row] = np.inf
     if codebook.intervals == 1:
-        start, columns = _best_taps(codebook, power.sum(axis=2))
+        start, columns = _best_taps(codebook, power.sum(axis=2), window)
     else:
         by_bin = power.sum(axis=2).reshape(len(c), codebook.intervals, -1)
         bins = by_bin.sum(axis=2).argsort(axis=1)[:, -2:]
-        start, taps = _best_taps(codebook, by_bin[fits, bins].sum(axis=1))
+        start, taps = _best_taps(codebook, by_bin[fits, bins].sum(axis=1), window)
         columns = (bins[..., None] * codebook.num_precoders + taps[:, None]).reshape(len(c), -1)
     order = (-power[fits, columns].reshape(len(c), -1)).argsort(axis=1)[:, : codebook.max_coefficients]
     f, row = np.divmod(order, c.shape[2])
@@ -96,16 +112,29 @@ def _uphill(codebook: EType2, R: Array, c: Array) -> Array:
     return c + _to_delays(codebook, step[..., None] * pull - (step * gains)[..., None] * g)
 
 
-def _sparse(codebook: EType2, c: Array) -> Array:
+def _sparse(codebook: EType2, c: Array, window: Array | None = None) -> Array:
     fits, size, rows = c.shape
-    _, _, entry, row = support(codebook, c)
+    _, _, entry, row = support(codebook, c, window)
     cells = (np.arange(fits)[:, None] * size + entry) * rows + row
     kept = np.zeros(c.size, complex)
-    kept[cells] = c.take(cells)
+    kept[cells] = c.take(cells) if codebook.rank <= 2 else _within_total(codebook, c.take(cells))
     return kept.reshape(c.shape)
 
 
-def _best_taps(codebook: EType2, power: Array) -> tuple[Array, Array]:
+def _within_total(codebook: EType2, values: Array) -> Array:
+    """Each layer's K0 `values`, with zeros for all but the 2 K0 that a report can hold. Each keeps its first."""
+    shares = _shares(codebook, np.abs(values) ** 2)
+    shares[..., 0] = np.inf
+    ranking = (-shares.reshape(len(shares), -1)).argsort(axis=1).argsort(axis=1)
+    return values * (ranking < 2 * codebook.max_coefficients).reshape(values.shape)
+
+
+def _shares(codebook: EType2, power: Array) -> Array:
+    """(fits, count) as shares of each layer's sum, (reports, layers, count)."""
+    return (power / (power.sum(axis=1, keepdims=True) + TINY)).reshape(-1, codebook.rank, power.shape[1])
+
+
+def _best_taps(codebook: EType2, power: Array, window: Array | None) -> tuple[Array, Array]:
     """The window start and the M taps that hold the most of `power`, (fits, N3).
 
     The window may lie anywhere: the report shifts it, with the taps, to put the strongest on delay 0.
@@ -115,7 +144,7 @@ def _best_taps(codebook: EType2, power: Array) -> tuple[Array, Array]:
         return np.zeros(len(power), int), np.argsort(power, axis=1)[:, -size:]
     windows = (np.arange(n3)[:, None] + np.arange(min(2 * size, n3))) % n3
     inside = power.take(windows, axis=1)
-    start = np.sort(inside, axis=2)[..., -size:].sum(axis=2).argmax(axis=1)
+    start = np.sort(inside, axis=2)[..., -size:].sum(axis=2).argmax(axis=1) if window is None else window % n3
     offsets = np.argsort(inside[np.arange(len(power)), start], axis=1)[:, -size:]
     return start, (start[:, None] + offsets) % n3
 

@@ -23,9 +23,9 @@ def bits(text):
 
 def decode(codebook, message):
     reader = BitReader(message)
-    report = codebook.unpack(reader)
+    layers = codebook.unpack(reader)
     reader.end()
-    return report
+    return layers if len(layers) > 1 else layers[0]
 
 
 def random_report(codebook, rng):

@@ -219,7 +219,7 @@ def test_etype2_reports_survive_packing_and_padding(codebook):
         message = codebook.pack(report)
         assert message.shape == (1, codebook.parts[0] + codebook.part2_bits(len(report.coefficients)))
         reader = BitReader(np.hstack([message, bits("101")]))
-        assert codebook.unpack(reader) == report
+        assert codebook.unpack(reader) == (report,)
         assert reader.remaining == 3
 
 
@@ -235,7 +235,7 @@ def test_any_bits_give_a_decode_error_or_a_sound_report(codebook):
             message = codebook.pack(random_report(codebook, rng)).copy()
             message[0, rng.integers(message.shape[1], size=2)] ^= 1
         try:
-            report = codebook.unpack(BitReader(message))
+            (report,) = codebook.unpack(BitReader(message))
         except DecodeError:
             continue
         accepted += 1
