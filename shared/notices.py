@@ -38,6 +38,7 @@ class Code(Enum):
     TRACE_STEPS = NOTE, "Which steps of a trace were played, or learnt from."
     TRACE_UNTRAINED = CARE, "A trace is too short for training, so other schemes would be scored on other steps."
     TRACE_UNFITTED = CARE, "Part of a frequency response is left out, or guessed."
+    TRACE_UNEVEN = CARE, "The steps of a trace differ greatly in power, and so in SNR."
     TRACE_INTERVALS = CARE, "Every run plays the same trace, so intervals cover only the noise."
     BLANK_SLOTS = CARE, "Slots with no channel are left out."
 

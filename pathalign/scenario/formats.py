@@ -18,6 +18,7 @@ class Old(Enum):
     SCORED_BLANKS = 1, "Slots with no channel were scored."
     FEW_WARNINGS = 1, "Only schemes, statistics and deadlines gave warnings."
 
+    TRUSTED_TRACES = 2, "Zeros between the tones of a comb gave ghost taps, and scrambled antennas went unnoticed."
     UNSOUNDED_TRACES = 2, "The ledger had no sounding after the training on a trace."
     SILENT_INTERVALS = 2, "Nothing warned that the intervals of a trace cover only the noise."
 

@@ -5,14 +5,19 @@ band from its lower edge. The real and imaginary parts are stored apart, most of
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from pathalign.air.traces.catalogue import joined
+from pathalign.air.traces.catalogue import Catalogue, joined
+from pathalign.air.traces.frequency import named_link, response_entry
+from pathalign.air.traces.link import Link, Wanted
 from shared.arrays import Array
 from shared.errors import InputError
 
 DELAYS, OFFSET = 32, 0.5
+#: In `trace_axes`, the angles stand in the place of the antennas, and the delays in that of the tones.
+AXES = ("time", "antenna", "tone")
 
 
 def packed(responses: Array) -> Array:
@@ -23,18 +28,40 @@ def packed(responses: Array) -> Array:
     return parts / np.maximum(np.abs(parts).max(axis=(1, 2, 3), keepdims=True), 1e-30) * OFFSET + OFFSET
 
 
-def unflattened(shape: tuple[int, ...], angles: int | None = None) -> tuple[int, ...]:
-    """The shape that a flat [sample, values] stands for: with so many angles, or else with the usual delays."""
+def read_angular(root: Catalogue, wanted: Wanted) -> Link:
+    """A path for each delay, whose gains are at the antennas and have lost the offset."""
+    entry = response_entry(root, wanted.keys, flat=True)
+    if entry.kind == "real":
+        shape = _unflattened(entry.shape, wanted.antennas, (wanted.axes or AXES)[1:])
+        entry = entry if shape == entry.shape else entry.changed(shape, lambda values: values.reshape(shape))
+    link = named_link(root, entry, wanted, AXES)
+    steps, _, delays = link.gains.shape
+    taps = link.gains.reshape(steps, wanted.ms_antennas, -1, delays)
+    gains = np.fft.ifft(taps - offset_of(taps), axis=2)
+    # The other sign in the DFT turns the array round, but for its first antenna, which then neighbours the last.
+    some = np.nan_to_num(gains[:256])
+    second, last = (np.abs(np.vecdot(some[:, :, 0], some[:, :, m % some.shape[2]])).sum() for m in (1, -1))
+    if last > 1.1 * second:
+        gains = np.roll(gains[:, :, ::-1], 1, axis=2)
+    # A link's gains refer to the middle of the band.
+    gains[..., 1::2] *= -1
+    return replace(link, gains=gains.reshape(link.gains.shape), delays=np.arange(delays)[None, None], in_samples=True)
+
+
+def _unflattened(shape: tuple[int, ...], angles: int | None = None, axes: tuple[str, ...] = ()) -> tuple[int, ...]:
+    """What a flat [sample, values] stands for, with so many angles or else the usual delays, and its axes in order."""
     if len(shape) != 2 or shape[1] % (2 * (angles or DELAYS)):
         return shape
-    other = shape[1] // (2 * (angles or DELAYS))
-    return (shape[0], 2, angles, other) if angles else (shape[0], 2, other, DELAYS)
+    angles = angles or shape[1] // (2 * DELAYS)
+    sizes = {"re_im": 2, "antenna": angles, "tone": shape[1] // (2 * angles)}
+    order = [name for name in axes if name in sizes] or list(sizes)
+    return (shape[0], *(sizes[name] for name in ["re_im"] * ("re_im" not in order) + order))
 
 
 def as_complex(values: Array) -> Array:
     """[sample, angle, delay], for any of the family's shapes."""
     if values.dtype.kind != "c":
-        values = values.reshape(unflattened(values.shape))
+        values = values.reshape(_unflattened(values.shape))
         if values.ndim == 4 and 2 in values.shape[1::2]:
             values = joined(*np.moveaxis(values, 1 if values.shape[1] == 2 else 3, 0))
     if values.dtype.kind != "c" or values.ndim != 3:

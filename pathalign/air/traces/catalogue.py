@@ -13,6 +13,7 @@ from shared.arrays import Array
 from shared.errors import InputError
 
 MAX_VALUES = 2**26  # 1 GiB as complex128
+MAX_CELLS = 2**17
 _NAMES_SHOWN = 12
 _MOST_DEPTH = 8
 #: How the names of two arrays differ if they hold the real and the imaginary part of one.
@@ -87,15 +88,18 @@ class Entry:
         with parsing():
             return self.fetch_part(slices)
 
+    def changed(self, shape: tuple[int, ...], change: Callable[[Array], Array]) -> "Entry":
+        """The entry of that shape whose values are `change` of these."""
+        return Entry(self.name, shape, self.kind, lambda: change(self.read()), self.matlab)
+
     def halves(self, axis: int) -> "Entry":
         """The complex array whose real and imaginary parts lie along an axis of size 2."""
-        made = self._halves
-        if axis not in made:
+        if axis not in self._halves:
             shape, values = tuple(np.delete(self.shape, axis).tolist()), self.read
-            made[axis] = Entry(
+            self._halves[axis] = Entry(
                 self.name, shape, "complex", lambda: joined(*np.moveaxis(values(), axis, 0)), self.matlab
             )
-        return made[axis]
+        return self._halves[axis]
 
     def padded(self, rank: int) -> tuple[int, ...]:
         """The shape with trailing axes of size 1 put back."""
@@ -219,6 +223,27 @@ class Catalogue:
             raise InputError(f"keys {self.prefix}{' and '.join(spellings)} are ambiguous; keep one")
         with parsing():
             return self.open(spellings[0])
+
+
+def stacked(name: str, shape: tuple[int, ...], cells: Callable[[], list[Entry]]) -> Entry:
+    """A MATLAB cell array of equal arrays as one, with its own axes first. `cells` are in MATLAB's order."""
+    if not 0 < math.prod(shape) <= MAX_CELLS:
+        return Entry(name, shape, f"{math.prod(shape):,} MATLAB cells (1 to {MAX_CELLS:,} can be read)", _unread)
+    parts, lead = cells(), tuple(size for size in shape if size > 1) or (1,)
+    kinds, shapes = {part.kind for part in parts}, {part.shape for part in parts}
+    if len(shapes) > 1 or not kinds <= {"real", "complex"}:
+        unlike = sorted(kinds - {"real", "complex"}) or [f"shape {each}" for each in sorted(shapes)[:2]]
+        return Entry(name, shape, f"MATLAB cells with {' and '.join(unlike)}", _unread)
+
+    def fetch() -> Array:
+        values = np.stack([part.fetch() for part in parts])
+        return values.reshape(*lead, *values.shape[1:], order="F")
+
+    return Entry(name, lead + parts[0].shape, "complex" if "complex" in kinds else "real", fetch, matlab=True)
+
+
+def _unread() -> Array:
+    raise InputError("it holds no numbers")
 
 
 def checked(entry: Entry, kind: str, may_be_empty: bool = False) -> Entry:

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from pathalign.air.traces.catalogue import Catalogue, Entry, joined, kind_of
+from pathalign.air.traces.catalogue import Catalogue, Entry, joined, kind_of, stacked
 from shared.arrays import Array
 from shared.errors import InputError
 
@@ -51,7 +51,7 @@ def open_hdf5(file: BinaryIO, matlab: bool, stack: ExitStack) -> Catalogue:
     return folder(root, "")
 
 
-def _entry(dataset: Any, name: str, matlab: bool) -> Entry:
+def _entry(dataset: Any, name: str, matlab: bool, in_cell: bool = False) -> Entry:
     if dataset.external or dataset.is_virtual:
         raise InputError(f"{name} has external or virtual storage, which is not followed")
     dtype, attrs = dataset.dtype, dataset.attrs
@@ -62,6 +62,8 @@ def _entry(dataset: Any, name: str, matlab: bool) -> Entry:
     if matlab:
         # MATLAB stores text, logicals and objects as integers.
         stated = np.asarray(attrs.get("MATLAB_class", "double")).astype(str).item()
+        if stated == "cell" and not in_cell:
+            return stacked(name, shape[::-1], lambda: _cells(dataset, name))
         if not stated.startswith(("double", "single", "int", "uint")):
             kind = f"a MATLAB {stated}"
 
@@ -73,6 +75,14 @@ def _entry(dataset: Any, name: str, matlab: bool) -> Entry:
         return values.T if matlab else values
 
     return Entry(name, shape[::-1] if matlab else shape, kind, fetch, matlab, fetch)
+
+
+def _cells(dataset: Any, name: str) -> list[Entry]:
+    """Each is a reference to another node of the same file. A struct is a group, which has no type."""
+    nodes = [dataset.file[reference] for reference in dataset[()].flat]
+    if not all(hasattr(node, "dtype") for node in nodes):
+        raise InputError(f"{name} holds MATLAB cells with structs, expected arrays of numbers")
+    return [_entry(node, name, matlab=True, in_cell=True) for node in nodes]
 
 
 def _check_number_type(dataset: Any, name: str) -> None:

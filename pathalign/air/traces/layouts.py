@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from pathalign.air.traces.angular import read_angular
 from pathalign.air.traces.catalogue import Catalogue, Entry
 from pathalign.air.traces.containers import NPY_NAME
 from pathalign.air.traces.frequency import candidates, read_frequency
@@ -14,6 +15,7 @@ from pathalign.air.traces.link import (
     Among,
     Link,
     Wanted,
+    as_downlink,
     check_axes,
     complex_gains,
     mismatch,
@@ -32,8 +34,6 @@ _JITTER = 1e-4  # of a step, allowed in sampleTimes
 def read_link(root: Catalogue, wanted: Wanted) -> Link:
     """Read one link. A refusal names another layout if the file has that one's keys."""
     layout = wanted.layout
-    if layout not in LAYOUTS:
-        raise InputError(f"layout is {layout!r}, expected one of {', '.join(LAYOUTS)}")
     try:
         if layout == "quadriga" and not root.numbered(_COEFFS):
             raise InputError(f"no key like channel_00001_Coeffs; the file holds {root.listing()}")
@@ -50,7 +50,7 @@ def read_link(root: Catalogue, wanted: Wanted) -> Link:
 
 
 def fitting_layouts(root: Catalogue) -> list[str]:
-    """Those whose keys the file has. Any other file with complex numbers may hold a frequency response."""
+    """Those whose keys the file has. Any other file with complex numbers may hold a channel in one array."""
     rank, matlab = 0, False
     with suppress(InputError):
         own = root.with_fields("a", "tau")
@@ -65,7 +65,9 @@ def fitting_layouts(root: Catalogue) -> list[str]:
         "matlab": matlab,
     }
     fitting = [layout for layout, fit in fits.items() if fit]
-    return fitting or (["frequency"] if "tau" not in root and candidates(root) else [])
+    if fitting or "tau" in root:
+        return fitting
+    return ["frequency", "angular-delay"] if candidates(root) else ["angular-delay"] * bool(candidates(root, flat=True))
 
 
 def _plain(root: Catalogue, wanted: Wanted) -> Link:
@@ -98,7 +100,10 @@ def _sionna(root: Catalogue, wanted: Wanted) -> Link:
     root = root.with_fields("a", "tau")
     a, tau = complex_gains(root, "a", 6, 7), root.array("tau", "real")
     # The ray tracer has no batch axis.
-    axes = ("" if len(a.shape) == 6 else "batch, ") + "rx, rx_ant, tx, tx_ant, path, time"
+    lead = int(len(a.shape) != 6)
+    axes, each = "batch, " * lead + "rx, rx_ant, tx, tx_ant, path, time", len(tau.shape) > lead + 3
+    a = as_downlink(a, wanted, lead + 6, lead, lead + 2)
+    tau = as_downlink(tau, wanted, lead + 3 + 2 * each, lead, lead + 1 + each)
     *batch, rx, rx_ant, tx, _, paths, _ = check_axes(a, axes, "tx_ant", wanted.antennas, dropped=False)
     shared, individual = (*batch, rx, tx, paths), a.shape[:-1]
     if (tau.padded(len(shared)) if tau.matlab else tau.shape) == shared:
@@ -116,10 +121,12 @@ def _sionna(root: Catalogue, wanted: Wanted) -> Link:
 
 def _quadriga(root: Catalogue, wanted: Wanted) -> Link:
     names = [name for _, name in root.numbered(_COEFFS)]
-    channels = [root.array(name, "complex") for name in names]
+    channels = [as_downlink(root.array(name, "complex"), wanted, 4, 0, 1) for name in names]
     number, rx = pick_channel([channel.padded(1)[0] for channel in channels], wanted)
     coeffs = channels[number]
     delays = root.array(names[number][: -len("Coeffs")] + "Delays", "real")
+    if len(delays.shape) > 2:
+        delays = as_downlink(delays, wanted, 4, 0, 1)
     shape = check_axes(coeffs, "rx, tx, path, snap", "tx", wanted.antennas, dropped=True)
     if delays.padded(2) == shape[2:]:
         tau = delays.read().reshape(1, 1, *shape[2:])
@@ -134,6 +141,7 @@ def _quadriga(root: Catalogue, wanted: Wanted) -> Link:
 def _matlab(root: Catalogue, wanted: Wanted) -> Link:
     root = root.with_fields(*_MATLAB_KEYS)
     gains, delays = complex_gains(root, "pathGains", 3, 4), root.array("PathDelays", "real")
+    gains = as_downlink(gains, wanted, 4, 3, 2)
     steps, paths, _, receivers = shape = check_axes(gains, "snap, path, tx, rx", "tx", wanted.antennas, dropped=True)
     if not delays.is_vector or math.prod(delays.shape) != paths:
         raise mismatch(delays, gains, f"a vector of {paths} delays")
@@ -177,5 +185,5 @@ _READERS: dict[str, Callable[[Catalogue, Wanted], Link]] = {
     "quadriga-lib": read_quadriga_lib,
     "matlab": _matlab,
     "frequency": read_frequency,
+    "angular-delay": read_angular,
 }
-LAYOUTS = tuple(_READERS)

@@ -25,9 +25,11 @@ class Wanted:
     index: int | None = None
     #: With 1, each MS antenna in the file counts as a link. With more, a link has all its MS antennas.
     ms_antennas: int = 1
-    #: The scenario's `trace_key` and `trace_axes`, for a frequency response.
+    #: The scenario's `trace_key` and `trace_axes`, for a layout of one array.
     keys: tuple[str, ...] | None = None
     axes: tuple[str, ...] | None = None
+    #: The file has the BS as its receiver.
+    uplink: bool = False
 
 
 class Among(NamedTuple):
@@ -57,6 +59,10 @@ class Link:
     step_s: float | None = None
     among: Among = field(default_factory=Among)
     comb: Comb | None = None
+    #: The delays count samples of the cell's band, not seconds.
+    in_samples: bool = False
+    #: The polarisations, columns and rows of the BS antennas, if the file has axes for them.
+    panel: tuple[int, ...] | None = None
 
     @classmethod
     def of_pairs(cls, gains: Array, delays: Array, step_s: float | None, among: Among) -> "Link":
@@ -131,6 +137,20 @@ def complex_gains(root: Catalogue, key: str, *ranks: int) -> Entry:
     return checked(entry, "complex")
 
 
+def as_downlink(entry: Entry, wanted: Wanted, rank: int, rx: int, tx: int) -> Entry:
+    """For an uplink, the entry with its receiver's and its transmitter's axes exchanged.
+
+    The receiver's start at axis `rx`, and the transmitter's at `tx`. They are equally many, and next to each other.
+    """
+    if not wanted.uplink or len(entry.shape) > rank:
+        return entry
+    first, count, full = min(rx, tx), abs(tx - rx), entry.padded(rank)
+    order = np.arange(rank)
+    order[first : first + 2 * count] = np.roll(order[first : first + 2 * count], count)
+    turned = entry.changed(tuple(full[axis] for axis in order), lambda values: values.reshape(full).transpose(order))
+    return replace(turned, name=f"{entry.name}, with rx and tx exchanged,")
+
+
 def stated_number(root: Catalogue, key: str, what: str, above: float = 0.0) -> float | None:
     """The one number under a key that the file may lack."""
     if key not in root:
@@ -159,7 +179,9 @@ def check_axes(entry: Entry, axes: str, bs_axis: str, antennas: int | None, drop
     if antennas not in (None, found):
         hint = ""
         if antennas in shape:
-            hint = f"; axis {names[shape.index(antennas)]} has {antennas}, but axes are never swapped"
+            other = names[shape.index(antennas)]
+            remedy = "so check `trace_direction`" if other in ("rx", "rx_ant") else "but axes are never swapped"
+            hint = f"; axis {other} has {antennas}, {remedy}"
         raise InputError(
             f"{entry.name} has {found} BS antennas, expected {antennas}: its shape {shape} is read as "
             f"[{axes}], with the BS on axis {bs_axis}{hint}"

@@ -1,4 +1,4 @@
-"""Numeric arrays and structs in level 5 .mat files, which MATLAB writes for -v6 and -v7.
+"""Numeric arrays, cell arrays and structs in level 5 .mat files, which MATLAB writes for -v6 and -v7.
 
 scipy.io's listing does not tell complex from real, and its loader can crash the process on a damaged file. Here
 the headers give type and size, and a variable is never inflated past the size that its shape allows.
@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from pathalign.air.traces.catalogue import MAX_VALUES, Catalogue, Entry
+from pathalign.air.traces.catalogue import MAX_VALUES, Catalogue, Entry, stacked
 from shared.arrays import Array
 
 _FILE_HEADER_BYTES = 128
@@ -21,7 +21,7 @@ _VARIABLE_HEADER_BYTES = 1024
 _STRUCT_BYTES = 16 * MAX_VALUES
 _MATRIX, _COMPRESSED = 14, 15
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-_STRUCT, _DOUBLE, _SINGLE, _OPAQUE = 2, 6, 7, 17
+_CELL, _STRUCT, _DOUBLE, _SINGLE, _OPAQUE = 1, 2, 6, 7, 17
 _NUMERIC_CLASSES = range(6, 16)
 _OTHER_CLASSES = {1: "cell", 2: "struct array", 4: "char", 5: "sparse matrix"}
 _STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -86,17 +86,26 @@ class _Variable:
 
     def fields(self) -> list[tuple[str, "_Variable"]]:
         """Of a struct: the width of a name, the names, and a variable for each."""
-        body, whole = self._body(_STRUCT_BYTES)
-        if not whole:
-            raise ValueError(f"the struct {self.name} is unfinished, or larger than {_STRUCT_BYTES:,} bytes")
+        body = self._contents()
         _, field, at = self._field(body, self._at)
         (width,) = struct.unpack_from(f"{self._order}i", field)
         _, text, at = self._field(body, at)
         names = [str(text[i : i + width], "latin-1").partition("\0")[0] for i in range(0, len(text), width)]
         return list(zip(names, _variables(io.BytesIO(body), self._order, at), strict=True))
 
-    def entry(self, name: str) -> Entry:
+    def _contents(self) -> memoryview:
+        body, whole = self._body(_STRUCT_BYTES)
+        if not whole:
+            raise ValueError(f"{self.name} is unfinished, or larger than {_STRUCT_BYTES:,} bytes")
+        return body
+
+    def _cells(self, name: str) -> list[Entry]:
+        return [cell.entry(name, True) for cell in _variables(io.BytesIO(self._contents()), self._order, self._at)]
+
+    def entry(self, name: str, in_cell: bool = False) -> Entry:
         flags, shape, matlab_class = self._flags, self._shape, self._flags & 0xFF
+        if matlab_class == _CELL and not in_cell:
+            return stacked(name, shape, lambda: self._cells(name))
         if flags & _LOGICAL_FLAG:
             kind = "a MATLAB logical"
         elif matlab_class in _NUMERIC_CLASSES:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pathalign.air.traces.catalogue import Catalogue, Entry, check_size
-from pathalign.air.traces.link import Among, Link, Wanted, check_axes, mismatch, pick_channel
+from pathalign.air.traces.link import Among, Link, Wanted, as_downlink, check_axes, mismatch, pick_channel
 from shared.errors import InputError
 
 CHANNEL = r"channel_(\d+)"
@@ -14,12 +14,12 @@ MAX_SNAPSHOTS = 50_000  # Each has three headers of its own to read.
 
 def read_quadriga_lib(root: Catalogue, wanted: Wanted) -> Link:
     names = [name for _, name in root.numbered(CHANNEL)]
-    number, rx = pick_channel([_receivers(root.folder(name)) for name in names], wanted)
+    number, rx = pick_channel([_receivers(root.folder(name), wanted) for name in names], wanted)
     channel = root.folder(names[number])
-    (steps, _), receivers, antennas = _snapshot_names(channel), _receivers(channel), wanted.antennas
+    (steps, _), receivers, antennas = _snapshot_names(channel), _receivers(channel, wanted), wanted.antennas
 
     paths, single = 0, False
-    for _, real, imag, delay in _snapshots(channel):
+    for _, real, imag, delay in _snapshots(channel, wanted):
         shape = check_axes(real, "path, tx, rx", "tx", antennas, dropped=False)
         if shape[2] != receivers:
             raise InputError(f"{real.name} has {shape[2]} rx antennas, but its channel has {receivers}")
@@ -32,7 +32,7 @@ def read_quadriga_lib(root: Catalogue, wanted: Wanted) -> Link:
 
     gains = np.zeros((steps, wanted.ms_antennas, antennas or 0, paths), np.complex128)
     delays = np.zeros(gains.shape)
-    for step, real, imag, delay in _snapshots(channel):
+    for step, real, imag, delay in _snapshots(channel, wanted):
         used = slice(real.shape[0])
         gains.real[step, ..., used] = real.read()[:, :, rx].T
         gains.imag[step, ..., used] = imag.read()[:, :, rx].T
@@ -43,10 +43,10 @@ def read_quadriga_lib(root: Catalogue, wanted: Wanted) -> Link:
     return Link.of_pairs(gains, delays.astype(np.float32) if single else delays, None, Among(len(names), receivers))
 
 
-def _receivers(channel: Catalogue) -> int:
-    if "numrx" in channel.counts:
-        return max(channel.counts["numrx"], 0)
-    for _, real, _, _ in _snapshots(channel):
+def _receivers(channel: Catalogue, wanted: Wanted) -> int:
+    if (stated := channel.counts.get("numtx" if wanted.uplink else "numrx")) is not None:
+        return max(stated, 0)
+    for _, real, _, _ in _snapshots(channel, wanted):
         return real.padded(3)[2]
     raise InputError(f"{channel.prefix} holds no paths")
 
@@ -64,7 +64,7 @@ def _snapshot_names(channel: Catalogue) -> tuple[int, list[tuple[int, str]]]:
     return count, found
 
 
-def _snapshots(channel: Catalogue) -> Iterator[tuple[int, Entry, Entry, Entry]]:
+def _snapshots(channel: Catalogue, wanted: Wanted) -> Iterator[tuple[int, Entry, Entry, Entry]]:
     """(step, real part, imaginary part, delays) of each snapshot that has paths."""
     for step, name in _snapshot_names(channel)[1]:
         snapshot = channel.folder(name)
@@ -72,4 +72,6 @@ def _snapshots(channel: Catalogue) -> Iterator[tuple[int, Entry, Entry, Entry]]:
             continue
         real = snapshot.array("coeff_re", "real", may_be_empty=True)
         if 0 not in real.shape:
-            yield step, real, snapshot.array("coeff_im", "real"), snapshot.array("delay", "real")
+            entries = real, snapshot.array("coeff_im", "real"), snapshot.array("delay", "real")
+            real, imag, delay = (as_downlink(entry, wanted, 3, 2, 1) for entry in entries)
+            yield step, real, imag, delay

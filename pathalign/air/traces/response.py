@@ -35,10 +35,10 @@ class Fit:
     crowded: bool
 
 
-def fit_paths(values: Array, spacing_hz: float, first_hz: float | None, bandwidth_hz: float) -> Fit:
-    """Paths for values (time, antenna, K). The first is `first_hz` from the carrier; if None, value K // 2 is on it."""
+def fit_paths(values: Array, spacing_hz: float, first_hz: float, bandwidth_hz: float) -> Fit:
+    """Paths for values (time, antenna, K). The first is `first_hz` from the carrier."""
     count = values.shape[-1]
-    frequencies = spacing_hz * np.arange(count) + (-(count // 2) * spacing_hz if first_hz is None else first_hz)
+    frequencies = spacing_hz * np.arange(count) + first_hz
     if max(frequencies[0], -frequencies[-1]) + bandwidth_hz / 2 > 1.501 * spacing_hz:
         raise InputError(
             f"its {count} values, {spacing_hz:g} Hz apart, span {count * spacing_hz:g} Hz, but the cell's band is "
@@ -64,6 +64,14 @@ def fit_paths(values: Array, spacing_hz: float, first_hz: float | None, bandwidt
     loading = max(_LEAST_LOADING, missed / rows.shape[1]) * strengths.sum()
     gains = matched @ (modes * np.sqrt(powers)[:, None] / (strengths + loading)).T
     return Fit(gains.reshape(*values.shape[:2], -1), delays_s, missed, crowded)
+
+
+def without_gaps(values: Array, spacing_hz: float, first_hz: float) -> tuple[Array, float, float]:
+    """The same three for the comb alone, if all tones between those of a wider comb are stored as zero."""
+    used = np.flatnonzero(values.any(axis=(0, 1)))
+    step = int(np.gcd.reduce(np.diff(used), initial=0)) or 1
+    start = int(used[0]) % step
+    return values[..., start::step], step * spacing_hz, first_hz + start * spacing_hz
 
 
 def _delay_profile(rows: Array) -> Array:

@@ -94,6 +94,8 @@ def _inline(keys: dict[str, Any], between: str = ", ") -> str:
 def _readings(root: Catalogue) -> Iterator[_Reading]:
     for layout in fitting_layouts(root):
         wanted = Wanted(layout, None, 0)
+        if layout == "angular-delay":
+            continue
         if layout != "frequency" or EXPORT_MARK in root:
             link = read_link(root, wanted)
             yield _Reading(wanted, link.gains.shape, link)

@@ -1,6 +1,5 @@
 """A loaded trace, and the same channel on delays that do not move."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,12 +22,10 @@ class Trace:
     gains: (time, antenna, path) complex128, at the file's own scale.
     delays_s: (time or 1, antenna or 1, path), in rising order of each path's earliest antenna. Where
         delays move, every snapshot is sorted by itself, so a column need not follow one physical path.
-    step_s: the time between snapshots, or None if the file states none.
     """
 
     gains: Array
     delays_s: Array
-    step_s: float | None
 
     def fixed_paths(self, bandwidth_hz: float) -> tuple[Array, Array]:
         """Gains (time, path, antenna) and delays in seconds (path,) that hold for all times and antennas.
@@ -38,8 +35,6 @@ class Trace:
         |f| <= bandwidth / 2. The grid starts 2.5 / bandwidth before that delay, so perhaps below 0.
         Its points are correlated: take the channel's power from H(f), not from Σ |gains|².
         """
-        if not 0 < bandwidth_hz < math.inf:
-            raise InputError(f"bandwidth_hz is {bandwidth_hz}, expected more than 0")
         if self.delays_s.shape[:2] == (1, 1):
             return self.gains.transpose(0, 2, 1), self.delays_s[0, 0]
 

@@ -46,7 +46,7 @@ def checked_trace(link: Link, steps: range | None = None) -> Trace:
     single = link.delays.dtype.itemsize == 4
     gains, delays = tidy(gains, delays, 2 * float(np.finfo(np.float32 if single else np.float64).eps) * reach)
     gains.flags.writeable = delays.flags.writeable = False
-    return Trace(gains, delays, link.step_s)
+    return Trace(gains, delays)
 
 
 def checked_gains(values: Array, last_axis: str, steps: range | None) -> Array:

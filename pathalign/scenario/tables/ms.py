@@ -19,7 +19,9 @@ _Profile = BeforeValidator(
 _Angle = Annotated[float, Field(ge=-360, le=360)]
 _Mean = Annotated[Annotated[list[_Angle], Field(min_length=1, max_length=2)] | None, Listed]
 _RmsSpread = Annotated[float, Field(ge=0, le=180)] | None
-_Axis = Annotated[Literal["time", "tone", "antenna", "ms_antenna", "link", "re_im"], Word]
+_Axis = Annotated[
+    Literal["time", "tone", "antenna", "ms_antenna", "link", "re_im", "polarisation", "column", "row"], Word
+]
 _PortAxis = Annotated[Literal["polarisation", "column", "row"], Word]
 _TABLE, _CELLS = "the profile's", "the cell's"
 
@@ -29,7 +31,16 @@ CHANNEL_KEYS = {
     "cdl": {"delay_spread_s", "aod_offset_deg", "doppler_hz", "drift_deg_per_s"}
     | {"asd_deg", "asa_deg", "zsd_deg", "zsa_deg", "mean_aod_deg", "mean_aoa_deg", "mean_zod_deg", "mean_zoa_deg"},
     "uma": {"doppler_hz", "drift_deg_per_s"},
-    "trace": {"layout", "trace_index", "trace_ports", "trace_key", "trace_axes", "trace_spacing_hz"},
+    "trace": {"layout", "trace_index", "trace_ports", "trace_key", "trace_axes", "trace_spacing_hz"}
+    | {"trace_tones", "trace_scale", "trace_direction"},
+}
+#: The keys that only some layouts have.
+_LAYOUTS_OF = {
+    "trace_key": ("frequency", "angular-delay"),
+    "trace_axes": ("frequency", "angular-delay"),
+    "trace_spacing_hz": ("frequency",),
+    "trace_tones": ("frequency",),
+    "trace_direction": ("sionna-cir", "quadriga", "quadriga-lib", "matlab"),
 }
 
 
@@ -85,7 +96,7 @@ class Ms(Table):
         Means("Trace: the file, relative to the scenario's folder."),
     ] = None
     layout: Annotated[
-        Literal["plain", "sionna-cir", "quadriga", "quadriga-lib", "matlab", "frequency"],
+        Literal["plain", "sionna-cir", "quadriga", "quadriga-lib", "matlab", "frequency", "angular-delay"],
         Word,
         Means("Trace: which arrays the file holds. `pathalign inspect FILE` tells."),
     ] = "plain"
@@ -99,16 +110,29 @@ class Ms(Table):
     trace_key: Annotated[
         Annotated[list[str], Field(min_length=1, max_length=2)] | None,
         Listed,
-        Means("Frequency layout: the array, or those of the real and imaginary parts.", "the only complex array"),
+        Means("One array: its name, or those of the real and imaginary parts.", "the only complex array"),
     ] = None
     trace_axes: Annotated[
         Annotated[list[_Axis], Field(min_length=1, max_length=16)] | None,
-        Means("Frequency layout: the array's axes. Those of size 1 may be left out.", "time, tone, antenna"),
+        Means("One array: its axes. Those of size 1 may be left out.", "time, tone, antenna"),
     ] = None
     trace_spacing_hz: Annotated[
         Annotated[float, Field(ge=1, le=1e10)] | None,
         Means("Frequency layout: the step between the values of the tone axis.", "the band, divided evenly"),
     ] = None
+    trace_tones: Annotated[
+        Literal["ascending", "fft"],
+        Word,
+        Means("Frequency layout: the order of the tones. `fft` has the carrier first."),
+    ] = "ascending"
+    trace_scale: Annotated[
+        Literal["whole", "step"],
+        Word,
+        Means("Trace: what is given the power 1: the mean of all steps, or each step, as independent samples need."),
+    ] = "whole"
+    trace_direction: Annotated[
+        Literal["downlink", "uplink"], Word, Means("Trace: `uplink` if a simulator's paths have the BS as receiver.")
+    ] = "downlink"
 
     antennas: Annotated[
         int,
@@ -144,6 +168,10 @@ def check_channel(cell: Cell, ms: Ms, name: str) -> None:
         raise InputError(f"{name}.trace_ports orders the ports of a panel; allowed: only with cell.panel")
     if ms.trace_ports is not None and len(set(ms.trace_ports)) < 3:
         raise InputError(f"{name}.trace_ports is {ms.trace_ports}; allowed: polarisation, column and row, each once")
-    for key in ("trace_key", "trace_axes", "trace_spacing_hz"):
-        if getattr(ms, key) is not None and ms.layout != "frequency":
-            raise InputError(f'{name}.{key} does not go with layout "{ms.layout}"; allowed: layout = "frequency"')
+    if ms.trace_ports is not None and set(ms.trace_ports) & set(ms.trace_axes or ()):
+        raise InputError(f"{name}.trace_axes and trace_ports both order the panel's ports; allowed: one of them")
+    if ms.layout == "angular-delay" and {"polarisation", "column", "row"} & set(ms.trace_axes or ()):
+        raise InputError(f"{name}.trace_axes splits the angles; allowed: one axis of them, named antenna")
+    for key, layouts in _LAYOUTS_OF.items():
+        if getattr(ms, key) != Ms.model_fields[key].default and ms.layout not in layouts:
+            raise InputError(f'{name}.{key} does not go with layout "{ms.layout}"; allowed with: {", ".join(layouts)}')

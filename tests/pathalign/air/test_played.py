@@ -125,7 +125,7 @@ def test_ports_are_put_in_nrs_order_and_another_order_is_noticed(scenario):
     assert air(ordered).notices == []
     interleaved = {"a": a.transpose(0, 2, 3, 1, 4).reshape(22, 16, 4), "tau": TAU}
     np.testing.assert_allclose(played(scenario(interleaved, keys, trace_ports=order)), expected)
-    assert f"trace_ports = {order}" in air(scenario(interleaved, keys)).notices[0]
+    assert f"{order}, slowest first. Check `trace_ports`" in air(scenario(interleaved, keys)).notices[0]
 
 
 def test_a_trace_that_looks_misread_gets_a_warning(scenario):
@@ -147,7 +147,7 @@ def test_a_trace_that_looks_misread_gets_a_warning(scenario):
 def test_a_response_is_filled_in_between_its_tones(count, wider, offset_s):
     a, spacing_hz = fading(3), wider * BAND_HZ / count
     values = sampled(a, TAU + offset_s, (np.arange(count) - count // 2) * spacing_hz)
-    fit = fit_paths(values.mT, spacing_hz, None, BAND_HZ)
+    fit = fit_paths(values.mT, spacing_hz, -(count // 2) * spacing_hz, BAND_HZ)
     # Delays are known only up to whole multiples of 1 / spacing, which the MS's timing takes out.
     whole = np.round((offset_s + TAU.mean() - fit.delays_s.mean()) * spacing_hz) / spacing_hz
     tones = (np.arange(N) - N // 2) * 15e3

@@ -17,6 +17,18 @@ TAU = np.array([0.0, 130e-9, 710e-9])
 MOVING = TAU + 1e-9 * np.arange(T)[:, None, None] + 1e-10 * np.arange(M)[:, None]
 
 
+def rays(steps, tones=52, panel=(1, 16, 1), independent=False, seed=1):
+    """[time, tone, port] of 12 rays in a sector, at a panel of (polarisations, columns, rows)."""
+    rng, draws = np.random.default_rng(seed), steps if independent else 1
+    delays = 3 + rng.exponential(2.5, (draws, 1, 12)).clip(max=12)
+    across, up = rng.uniform(-2, 2, (2, draws, 1, 1, 1, 1)) + rng.normal(0, 0.4, (2, draws, 12, 1, 1, 1))
+    gains = rng.normal(size=(draws, 12, panel[0], 1, 2)).view(complex)
+    ports = gains * np.exp(1j * (across * np.arange(panel[1])[:, None] + up * np.arange(panel[2])))
+    turns = 0.03 * np.cos(rng.uniform(0, 7, 12)) * np.arange(steps)[:, None, None]
+    turns = turns - delays * (np.arange(tones)[:, None] - tones // 2) / tones
+    return np.exp(2j * np.pi * turns - delays / 4) @ ports.reshape(draws, 12, -1)
+
+
 def as_matlab(value):
     value = np.atleast_2d(value)
     while value.ndim > 2 and value.shape[-1] == 1:

@@ -58,11 +58,10 @@ FORMS = [(lay, box) for lay in LAYOUTS for box in CONTAINERS if lay != "quadriga
 
 
 @pytest.mark.parametrize(("layout", "container"), FORMS)
-def test_every_form_loads_the_same_channel_in_any_letter_case(load, layout, container):
+def test_every_form_loads_the_same_channel_in_any_letter_case(path, load, layout, container):
     for spell in (str, str.upper):
-        trace = load({spell(key): value for key, value in arrays_for(layout).items()}, layout, container)
-        assert_holds(trace)
-        assert trace.step_s == (5e-4 if layout in ("plain", "matlab") else None)
+        assert_holds(load({spell(key): value for key, value in arrays_for(layout).items()}, layout, container))
+        assert read(path, layout, M).step_s == (5e-4 if layout in ("plain", "matlab") else None)
 
 
 @pytest.mark.parametrize(("layout", "container"), FORMS)
@@ -88,12 +87,12 @@ def test_moving_delays_are_kept_on_the_axes_where_they_move(load, layout):
         assert_holds(load(arrays_for(layout, tau=tau), layout), delays=tau)
 
 
-def test_single_precision_rounding_is_not_movement(load):
+def test_single_precision_rounding_is_not_movement(path, load):
     tau = np.broadcast_to(TAU, GAINS.shape).astype(np.float32)
     tau[3, 2] = np.nextafter(tau[3, 2], np.float32(1))
     trace = load({"a": GAINS, "tau": tau, "dt": np.float32(5e-4)})
     assert trace.delays_s.shape == (1, 1, P)
-    assert trace.step_s == 5e-4
+    assert read(path, "plain", M).step_s == 5e-4
 
 
 def test_paths_that_come_and_go_load_like_their_padded_copy(load):
@@ -301,7 +300,7 @@ def test_fixed_delays_are_passed_through(load):
 
 def test_one_moving_path_keeps_its_response_to_80_db_at_every_delay_and_frequency():
     tau = np.linspace(0, 2e-7, 397).reshape(-1, 1, 1)
-    gains, delays = Trace(np.ones(tau.shape, complex), tau, None).fixed_paths(1e7)
+    gains, delays = Trace(np.ones(tau.shape, complex), tau).fixed_paths(1e7)
     assert np.abs(response(gains.transpose(0, 2, 1), delays, 1e7) - response(1, tau, 1e7)).max() < 1e-4
 
 
@@ -317,15 +316,15 @@ def test_a_ragged_moving_trace_keeps_its_response(load, shape, bandwidth_hz):
 
 
 def test_a_common_delay_offset_only_shifts_the_grid():
-    gains, delays = Trace(GAINS, MOVING, None).fixed_paths(5e7)
-    later_gains, later = Trace(GAINS, MOVING + 3.217e-6, None).fixed_paths(5e7)
+    gains, delays = Trace(GAINS, MOVING).fixed_paths(5e7)
+    later_gains, later = Trace(GAINS, MOVING + 3.217e-6).fixed_paths(5e7)
     np.testing.assert_allclose(later - delays, 3.217e-6, rtol=1e-12)
     np.testing.assert_allclose(later_gains, gains, rtol=0, atol=1e-17)
 
 
 def test_a_grid_past_the_limit_is_refused():
     tau = np.linspace(0, 1e-5, 4000).reshape(-1, 1, 1)
-    trace = Trace(np.broadcast_to(1j, (4000, 128, 1)), tau, None)
+    trace = Trace(np.broadcast_to(1j, (4000, 128, 1)), tau)
     with pytest.raises(InputError, match="over the limit"):
         trace.fixed_paths(1e8)
 
