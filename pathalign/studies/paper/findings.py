@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from bs_server.schemes.tracking import TrackingHalf
 from pathalign.measure.collisions import collisions
 from pathalign.measure.tally import Tally, decibels
-from pathalign.play.memory import play
+from pathalign.play.stepping import play
 from pathalign.play.world import World
 from pathalign.progress import Progress
 from pathalign.scenario.loading import load_scenario
