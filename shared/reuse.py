@@ -7,9 +7,9 @@ given, and so learns nothing from it.
 
 import hashlib
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from shared.memo import frozen_bytes
 
 T, P = TypeVar("T"), ParamSpec("P")
 #: What one worker keeps at most, and the share of it that bulky results may take.
-MOST_BYTES, _BULKY_SHARE = 256 << 20, 0.75
+MOST_BYTES, _BULKY_SHARE = 320 << 20, 0.6
 
 
 class _Kept(threading.local):
@@ -63,6 +63,13 @@ def reused(key: Hashable, make: Callable[[], T], bulky: bool = False) -> T:
         _KEPT.values[key] = value
         taken[bulky] += size
     return value
+
+
+def reused_each(keys: Sequence[Hashable], make: Callable[[list[int]], Sequence[T]]) -> list[T]:
+    """As `reused`, for results that are quicker to make together. `make` is given the places of those that lack."""
+    lacking = [i for i, key in enumerate(keys) if not (_KEPT.active and key in _KEPT.values)]
+    made = dict(zip(lacking, make(lacking), strict=True)) if lacking else {}
+    return [reused(key, partial(made.__getitem__, i)) for i, key in enumerate(keys)]
 
 
 def content(*values: Any) -> Hashable:

@@ -7,6 +7,7 @@ short, the fit leans on that of all cells together. The MS is told nothing of th
 """
 
 from collections import deque
+from collections.abc import Hashable
 from math import floor
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import fft
 
 from ms_client.schemes.linalg import TINY
 from shared.arrays import Array
+from shared.reuse import content, reused
 from shared.schemes.nr.shapes import Shape
 
 #: The occasions that the MS remembers, and the most past values that one prediction uses.
@@ -41,74 +43,96 @@ class Predictor:
         self._port_axes = () if beamformed else (-2, -1)
         self._past: deque[Array] = deque(maxlen=MEMORY)
         self._powers: deque[Array] = deque(maxlen=MEMORY)
+        self._heard: deque[Hashable] = deque(maxlen=MEMORY)
 
     def hear(self, h: Array) -> None:
         """Take the next occasion."""
         runs, antennas, self._prbs, _ = h.shape
         cells = fft.fftn(h.reshape(runs, antennas, self._prbs, *self._grid), axes=(2, *self._port_axes), norm="ortho")
         cells = cells.transpose(0, 2, 4, 5, 1, 3).reshape(runs, -1, 2 * antennas)
+        self._heard.append(content(h))
         self._past.append(cells)
         self._powers.append(np.vecdot(cells, cells).real / (2 * antennas))
 
+    def name(self) -> Hashable:
+        """Equal only for predictors that predict the same. None where no work is reused."""
+        return None if None in self._heard else (Predictor, self._grid, self._order, self._port_axes, *self._heard)
+
     def channels(self, times: Array) -> Array:
         """(runs, times, MS antennas, PRBs, ports) at `times` >= 0, which count occasions from the newest."""
-        weights = _interpolation(np.minimum(times, MEMORY))
-        cells = np.array(
-            [self._series(run, weights.shape[1] - _REACH) @ weights.T for run in range(len(self._past[0]))]
-        )
-        runs, n1, n2 = len(cells), *self._grid[1:]
-        cells = cells.reshape(runs, self._prbs, n1, n2, -1, 2, len(times)).transpose(0, 6, 4, 1, 5, 2, 3)
+        weights, runs = _interpolation(np.minimum(times, MEMORY)), len(self._past[0])
+        needed = np.flatnonzero(weights.any(axis=0))
+        cells = np.array([weights[:, needed] @ self._series(run, needed) for run in range(runs)])
+        cells = cells.reshape(runs, len(times), self._prbs, *self._grid[1:], -1, 2).transpose(0, 1, 5, 2, 6, 3, 4)
         return fft.ifftn(cells, axes=(3, *self._port_axes), norm="ortho").reshape(*cells.shape[:4], -1)
 
-    def _series(self, run: int, ahead: int) -> Array:
-        """Each cell from _REACH - 1 occasions ago to `ahead` from now: (cells, copies, _REACH + ahead)."""
+    def _series(self, run: int, needed: Array) -> Array:
+        """All cells and copies at the `needed` occasions, which count from _REACH - 1 ago: (needed, cells * copies)."""
         power = np.mean([each[run] for each in self._powers], axis=0)
         # Most cells hold noise alone.
         noise = float(np.median(power)) + TINY
         order = min(self._order, len(self._past) // 2)
-        past = np.stack([each[run] for each in self._past][0 if order else -1 :], axis=-1)
-        taps, error = _fitted(past, power, noise, order)
+        taps, error = self._fitted(run, power, noise, order) if order else (np.zeros((len(power), 0)), power)
         kept = max(order + 1, _REACH)
-        series = np.zeros((*past.shape[:2], kept + ahead), complex)
-        series[..., :kept] = past[..., np.arange(past.shape[2] - kept, past.shape[2]).clip(0)]
+        series = np.empty((kept + max(needed[-1] + 1 - _REACH, 0), *self._past[0].shape[1:]), complex)
+        for n in range(kept):
+            series[n] = self._past[max(len(self._past) - kept + n, 0) if order else -1][run]
 
         def predicted(n: int) -> Array:
-            return (series[..., n - order : n] @ taps[..., None])[..., 0] if order else series[..., n - 1]
+            return (taps[:, None] @ series[n - order : n].swapaxes(0, 1))[:, 0] if order else series[n - 1]
 
-        now, expected = series[..., kept - 1], predicted(kept - 1) if order else 0
-        # Of what the newest occasion adds to its prediction, only a share is signal.
-        clean = expected + (1 - noise / np.maximum(error, noise))[:, None] * (now - expected)
-        for n in range(kept, kept + ahead):
-            series[..., n] = predicted(n)
-        series[..., kept - 1] = clean
+        for n in range(kept, len(series)):
+            series[n] = predicted(n)
+        if _REACH - 1 in needed:
+            now, expected = series[kept - 1], predicted(kept - 1) if order else 0
+            # Of what the newest occasion adds to its prediction, only a share is signal.
+            series[kept - 1] = expected + (1 - noise / np.maximum(error, noise))[:, None] * (now - expected)
         # Least squares does not promise a stable predictor.
-        series, most = series[..., kept - _REACH :], _LARGEST_GAIN * np.sqrt(np.maximum(power, self._powers[-1][run]))
-        return series / np.maximum(1, np.abs(series) / (most[:, None, None] + TINY))
+        series, most = series[kept - _REACH + needed], _LARGEST_GAIN * np.sqrt(np.maximum(power, self._powers[-1][run]))
+        series *= 1 / np.maximum(1, np.abs(series) / (most[:, None] + TINY))
+        return series.reshape(len(series), -1)
+
+    def _fitted(self, run: int, power: Array, noise: float, order: int) -> tuple[Array, Array]:
+        """Each cell's one-step predictor (cells, order), oldest value first, and the variance of its error (cells,).
+
+        Both follow from q, the last column of the inverse covariance of order + 1 successive values: the predictor is
+        -q[:-1] / q[-1], and its error 1 / q[-1].
+        """
+        strong, signal, name = power.argsort()[-_OWN_FITS:], np.maximum(power - noise, 0)[:, None], self.name()
+
+        def fit() -> tuple[Array, Array, Array]:
+            own, samples = _covariances(np.stack([each[run].take(strong, axis=0) for each in self._past], 1), order + 1)
+            # What all cells have in common: the correlation over time of the signal, with unit power.
+            values, vectors = np.linalg.eigh(own.mean(axis=0))
+            values = np.maximum(values - noise, TINY)
+            values /= values.mean()
+            common = (vectors * values) @ vectors.conj().T
+            pooled = signal[strong, None] * common + noise * np.eye(order + 1)
+            mixed = (samples * own + _POOLED_SAMPLES * pooled) * (1 / (samples + _POOLED_SAMPLES))
+            return values, vectors, np.linalg.solve(mixed, np.eye(order + 1)[:, -1:])[..., 0]
+
+        values, vectors, own_q = reused(name and (name, run), fit)
+        q = (vectors[-1].conj() * (1 / (signal * values + noise))) @ vectors.T
+        q[strong] = own_q
+        return q[:, :-1] * (-1 / q[:, -1:]), 1 / q[:, -1].real
 
 
-def _fitted(past: Array, power: Array, noise: float, order: int) -> tuple[Array, Array]:
-    """Each cell's one-step predictor (cells, order), oldest value first, and the variance of its error (cells,).
+def _covariances(past: Array, size: int) -> tuple[Array, int]:
+    """Those of `size` successive values of `past` (cells, occasions, copies), both ways, and their samples.
 
-    Both follow from q, the last column of the inverse covariance of order + 1 successive values: the predictor is
-    -q[:-1] / q[-1], and its error 1 / q[-1].
+    One step down a diagonal moves the sum by one occasion, so only the first row is summed in full.
     """
-    if not order:
-        return np.zeros((len(past), 0)), power
-    strong, unit = power.argsort()[-_OWN_FITS:], np.eye(order + 1)
-    windows = sliding_window_view(past[strong], order + 1, axis=2).reshape(len(strong), -1, order + 1)
-    samples = windows.shape[1]
-    own = windows.conj().mT @ windows / (2 * samples)
-    own += own[:, ::-1, ::-1].conj()
-
-    # What all cells have in common: the correlation over time of the signal, with unit power.
-    values, vectors = np.linalg.eigh(own.mean(axis=0))
-    values = np.maximum(values - noise, TINY)
-    spectra = np.maximum(power - noise, 0)[:, None] * (values / values.mean()) + noise
-    q = (vectors[-1].conj() / spectra) @ vectors.T
-    pooled = (vectors * spectra[strong, None]) @ vectors.conj().T
-    mixed = (samples * own + _POOLED_SAMPLES * pooled) / (samples + _POOLED_SAMPLES)
-    q[strong] = np.linalg.solve(mixed, unit[:, -1:])[..., 0]
-    return -q[:, :-1] / q[:, -1:], 1 / q[:, -1].real
+    cells, occasions, copies = past.shape
+    samples = (occasions - size + 1) * copies
+    windows = sliding_window_view(past.reshape(cells, -1), samples, axis=1)[:, ::copies]
+    first, last = past[:, : size - 1], past[:, occasions - size + 1 :]
+    steps = last.conj() @ last.mT - first.conj() @ first.mT
+    sums = np.empty((cells, size, size), complex)
+    sums[:, 0] = np.vecdot(windows[:, :1], windows)
+    sums[:, :, 0] = sums[:, 0].conj()
+    for i in range(1, size):
+        sums[:, i, 1:] = sums[:, i - 1, :-1] + steps[:, i - 1]
+    return (sums + sums[:, ::-1, ::-1].conj()) * (0.5 / samples), samples
 
 
 def _interpolation(times: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from shared import reuse
-from shared.reuse import by_content, reused, reusing
+from shared.reuse import by_content, reused, reused_each, reusing
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def test_a_result_is_reused_only_for_equal_content_within_one_scope():
 
 
 def test_a_full_store_keeps_what_it_has_and_bulky_results_leave_room(monkeypatch):
-    monkeypatch.setattr(reuse, "MOST_BYTES", 44_000)
+    monkeypatch.setattr(reuse, "MOST_BYTES", 54_000)
     made = []
 
     def make():
@@ -47,3 +47,14 @@ def test_a_full_store_keeps_what_it_has_and_bulky_results_leave_room(monkeypatch
                 reused(key, make, bulky=True)
             reused("small", make)
     assert len(made) == 6 + 2
+
+
+def test_only_what_lacks_is_made_together():
+    asked = []
+
+    def squares(*numbers):
+        return reused_each(numbers, lambda places: asked.append(places) or [numbers[i] ** 2 for i in places])
+
+    with reusing(0):
+        assert [squares(1, 2), squares(2, 3, 1, 4), squares(3)] == [[1, 4], [4, 9, 1, 16], [9]]
+    assert squares(1) == [1] and asked == [[0, 1], [1, 3], [0]]
