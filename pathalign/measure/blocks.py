@@ -4,7 +4,7 @@ An MS combines its antennas by MMSE-IRC, with perfect knowledge of all layers as
 by the effective SINR of its layers, on about one tone in each PRB, with the channel held for the slot.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,7 @@ from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.mcs import block_error_rate
 from shared.pilots import PRB_TONES
+from shared.reuse import reused
 from shared.schemes.layers import leading
 from shared.streams import Purpose, stream
 
@@ -65,6 +66,15 @@ class DataAir:
         self._beams: dict[int, Array] = {}
         self._slot, self._truth = -1, dict[int, Array]()
         self.link, self._perfect, self._fixed = map(self._link, range(len(LINKS)))
+        #: Holds the references' rates, once any point of a study has served them to the end.
+        self._references: list[Array] = reused(self._name(), list)
+
+    def _name(self) -> Hashable:
+        """Equal only where the references are. They do not depend on the scheme."""
+        scenario, names = self._scenario, tuple(channel.name for channel in self._channels)
+        mobiles = tuple((scenario.snr_db_of(ms), scenario.slots_of(ms)) for ms in scenario.mobiles)
+        settings = scenario.slots, scenario.warmup_slots, self.edges, repr(scenario.downlink)
+        return None if None in names else (DataAir, names, mobiles, *self._ranks, *settings)
 
     def _link(self, which: int) -> DataLink:
         scenario, downlink = self._scenario, self._scenario.downlink
@@ -108,6 +118,14 @@ class DataAir:
         for held in (self._profiles, self._draws, self._beams):
             for k in held.keys() - ids:
                 del held[k]
+        if not self._references:
+            self._serve_references(slot, ids)
+        if slot + 1 == self._scenario.slots:
+            rates = self._delivered.run_rates[self._run, 1:]
+            self._references[:] = self._references or [rates.copy()]
+            rates[:] = self._references[0]
+
+    def _serve_references(self, slot: int, ids: list[int]) -> None:
         if not (ids := [k for k in ids if self._channel(slot, k).any()]):
             return
         truth = np.array([self._truth[k] for k in ids])

@@ -10,13 +10,8 @@ from pathalign.measure.responses import Responses, subband_factors, unit
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.pilots import PRB_TONES
-from shared.schemes.layers import leading
+from shared.schemes.layers import leading, top_eigenvectors
 from shared.schemes.nr.subbands import subband_sizes
-
-#: Squaring stops once the other eigenvalues held less than half of this, which leaves them below 1e-6.
-_IMPURITY = 2e-3
-#: Eigenvalues that this many rounds do not part are equal to float32's precision, and either vector will do.
-_MOST_ROUNDS = 12
 
 
 def subband_edges(scenario: Scenario) -> tuple[int, ...]:
@@ -28,29 +23,6 @@ def subband_edges(scenario: Scenario) -> tuple[int, ...]:
     prbs = max(tones // PRB_TONES, 1)
     width = scenario.score.subband_prbs or min(subband_sizes(prbs), default=prbs)
     return (*range(0, PRB_TONES * prbs, PRB_TONES * width), tones)
-
-
-def top_eigenvectors(grams: Array) -> Array:
-    """(..., d), of any norm and phase, for positive semi-definite (..., d, d).
-
-    Squaring a small matrix until one eigenvalue is left takes a fraction of the time of LAPACK's solver.
-    """
-    size = grams.shape[-1]
-    flat = grams.reshape(-1, size, size)
-    powers = (flat * (1 / np.maximum(np.einsum("nii->n", flat).real, 1e-300))[:, None, None]).astype(np.complex64)
-    settled, open_rows = np.empty_like(powers), np.arange(len(powers))
-    for _ in range(_MOST_ROUNDS):
-        squares = powers @ powers
-        powers = squares @ squares
-        before, after = (np.maximum(np.einsum("nii->n", each).real, 1e-18) for each in (squares, powers))
-        powers *= (1 / after)[:, None, None]
-        settled[open_rows] = powers
-        going = after < (1 - _IMPURITY) * before**2
-        if not going.any():
-            break
-        powers, open_rows = powers[going], open_rows[going]
-    strongest = np.einsum("nii->ni", settled).real.argmax(axis=1)
-    return settled[np.arange(len(settled)), :, strongest].reshape(grams.shape[:-1])
 
 
 def dominant(rows: Array) -> Array:

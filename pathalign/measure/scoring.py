@@ -1,7 +1,7 @@
 """Scores the BS's estimates against the true channels, which only the lab holds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -18,6 +18,7 @@ from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.canonical import GOLDEN
+from shared.reuse import reused
 from shared.schemes.halves import Estimate
 
 #: A block of slots holds about this many complex values in each of its larger arrays, and at most this many slots.
@@ -95,8 +96,9 @@ class Scorer:
         if not self._block:
             self._first_slot, self._layout = slot, layout
         self._block.append((gains, estimates))
-        # The first blocks are short, so that the live view has figures from the start.
-        if len(self._block) >= min(self._longest, slot // 2) or slot + 1 == scenario.slots:
+        # The first blocks are short, so that the live view has figures from the start. The others end at fixed slots,
+        # so that the points of a study have them in common.
+        if len(self._block) >= slot // 2 or (slot + 1) % self._longest == 0 or slot + 1 == scenario.slots:
             self._score_block()
 
     def _score_block(self) -> None:
@@ -118,20 +120,28 @@ class Scorer:
             ours = Responses.of_estimates(held, tones)
             believed.append(ours.row(0) if held[0][0].layered else ours)
             if self._two_layers[group[0]] and ours.gains.shape[3] > 1 and slots.start >= tally.warmup:
-                tally.add_second_layers(self._runs, group, *second_layers(truth, ours, held, self._edges, chosen))
+                second = second_layers(truth, ours, held, self._edges, chosen, self._name(slots, [group]))
+                tally.add_second_layers(self._runs, group, *second)
             # One layer's channel is not that of an MS with several antennas.
             whole = ours.gains.shape[3] == truth.gains.shape[3] and not estimates[group[0]].direction_only
             errors.append(squared_errors(truth, ours) if whole else np.zeros((3, *truth.gains.shape[:3])))
         ids = [k for group in groups.values() for k in group]
         predicted = np.array([[each[k].predicted_nmse for k in ids] for _, each in block], float)
-        noise = self._noise[:, ids]
-        by_tone = tone_scores(truths, believed, moving_comb(slots, self._tones, tones), noise)
+        noise, name = self._noise[:, ids], self._name(slots, list(groups.values()))
+        by_tone = tone_scores(truths, believed, moving_comb(slots, self._tones, tones), noise, name)
         tally.add_accuracy(slots, self._runs, ids, np.concatenate(errors, axis=-1), predicted, by_tone)
         tally.last_estimates |= estimates
         if slots.start >= tally.warmup:
             inside, weights = self._tones_inside(slots, chosen)
-            scores = subband_scores(truths, believed, self._edges, chosen, inside, weights, noise[:1])
+            scores = subband_scores(truths, believed, self._edges, chosen, inside, weights, noise[:1], name)
             tally.add_subbands(slots, self._runs, ids, scores)
+
+    def _name(self, slots: range, groups: list[list[int]]) -> Hashable:
+        """Equal only where the true channels of these MSs are scored alike."""
+        names = tuple(tuple(self._channels[k].name for k in group) for group in groups)
+        if any(None in each for each in names):
+            return None
+        return names, slots, self._tones, self._subbands, self._edges, self._noise.tobytes()
 
     def _tones_inside(self, slots: range, chosen: Array) -> tuple[Array, Array]:
         """The tones (slots, subbands, count) of the chosen subbands, as dense as `score.tones`, and their weights."""
@@ -156,17 +166,30 @@ def _on_tones(groups: Sequence[Responses], tones: Array) -> Array:
     return out
 
 
-def tone_scores(truths: Sequence[Responses], estimates: Sequence[Responses], tones: Array, noise: Array) -> Scores:
-    """With a precoder for every tone, averaged over `tones` (slots, count)."""
+def tone_scores(
+    truths: Sequence[Responses], estimates: Sequence[Responses], tones: Array, noise: Array, name: Hashable
+) -> Scores:
+    """With a precoder for every tone, averaged over `tones` (slots, count). Calls of one `name` have one truth."""
     truth = _on_tones(truths, tones)
-    believed, best = (x[..., 0, :] if x.shape[-2] == 1 else dominant(x) for x in (_on_tones(estimates, tones), truth))
-    rates = np.concatenate([sum_rates(truth[:, :, :, None], known, noise) for known in (believed, best)], axis=-1)
+
+    def served(channels: Array) -> tuple[Array, Array]:
+        known = channels[..., 0, :] if channels.shape[-2] == 1 else dominant(channels)
+        return known, sum_rates(truth[:, :, :, None], known, noise)
+
+    believed, own = served(_on_tones(estimates, tones))
+    best, perfect = reused(name and (tone_scores, name), lambda: served(truth))
+    rates = np.concatenate([own, perfect], axis=-1)
     similarity = sgcs(believed, best) / np.maximum(energy(believed) * energy(best), 1e-300)
     return Scores(similarity.mean(axis=2), rates.mean(axis=(2, 3)))
 
 
 def second_layers(
-    truth: Responses, ours: Responses, estimates: Sequence[Sequence[Estimate]], edges: tuple[int, ...], chosen: Array
+    truth: Responses,
+    ours: Responses,
+    estimates: Sequence[Sequence[Estimate]],
+    edges: tuple[int, ...],
+    chosen: Array,
+    name: Hashable,
 ) -> tuple[Array, Array]:
     """The subband SGCS of the second layer, and whether the BS holds one: each (slots, runs, K)."""
     if estimates[0][0].layered:
@@ -176,7 +199,8 @@ def second_layers(
     runs = truth.gains.shape[1]
     asked = np.array([[np.ones(runs, bool) if e.rank is None else e.rank > 1 for e in slot] for slot in estimates])
     held = asked.swapaxes(1, 2) & believed.any(axis=(3, 4))
-    return held * sgcs(believed, second_directions(truth, edges, chosen)).mean(axis=3), held
+    best = reused(name and (second_layers, name), lambda: second_directions(truth, edges, chosen))
+    return held * sgcs(believed, best).mean(axis=3), held
 
 
 def subband_scores(
@@ -187,13 +211,17 @@ def subband_scores(
     tones: Array,
     weights: Array,
     noise: Array,
+    name: Hashable,
 ) -> Scores:
     """With a precoder for every subband. Rates are averaged over `tones` (slots, subbands, count) with `weights`."""
-    believed, best = (
-        np.concatenate([subband_directions(group, edges, chosen) for group in groups], axis=2).swapaxes(2, 3)
-        for groups in (estimates, truths)
-    )
     truth = _on_tones(truths, tones.reshape(len(tones), -1))
     truth = truth.reshape(*truth.shape[:2], *tones.shape[1:], *truth.shape[3:])
-    rates = np.concatenate([sum_rates(truth, known, noise) for known in (believed, best)], axis=-1)
+
+    def served(groups: Sequence[Responses]) -> tuple[Array, Array]:
+        known = np.concatenate([subband_directions(group, edges, chosen) for group in groups], axis=2).swapaxes(2, 3)
+        return known, sum_rates(truth, known, noise)
+
+    believed, own = served(estimates)
+    best, perfect = reused(name and (subband_scores, name), lambda: served(truths))
+    rates = np.concatenate([own, perfect], axis=-1)
     return Scores(sgcs(believed, best).mean(axis=2), np.einsum("trsnxy,tsn->trxy", rates, weights))

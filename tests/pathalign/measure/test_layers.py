@@ -18,7 +18,7 @@ def figures(estimates, monkeypatch):
     scenario = pathalign.load_scenario("3gpp", {"slots": 3, "warmup": 1, "cell.tones": 96, "score.subband_prbs": 4})
     two = scenario.feedback.model_copy(update={"max_rank": 2})
     monkeypatch.setattr(type(scenario), "feedback_of", lambda *_: two)
-    tally = scored(scenario, [Still(GAINS, DELAYS)] * 4, estimates, monkeypatch)
+    tally = scored(scenario, [Still(GAINS, DELAYS)] * 4, estimates)
     tally.active[:] = True
     return [_layers(scenario, tally, ms)[0] for ms in (*(slice(k, k + 1) for k in range(4)), slice(None))]
 

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 import pathalign
-from pathalign.measure.directions import dominant, subband_directions, subband_edges, top_eigenvectors
+from bs_server.core.ledger import SlotRecord
+from pathalign.measure.directions import dominant, subband_directions, subband_edges
 from pathalign.measure.rates import sum_rates
 from pathalign.measure.responses import Responses, squared_errors
 from pathalign.measure.scoring import Scorer
 from pathalign.measure.tally import Tally
 from shared.schemes.halves import Estimate
+from shared.schemes.layers import top_eigenvectors
 from shared.streams import complex_normal
 from tests import dense
 from tests.helpers import small
@@ -76,10 +78,12 @@ def test_errors_are_sums_over_all_tones(parts):
 
 @pytest.mark.parametrize("second", [0, 0.5, 0.99, 0.999])
 @pytest.mark.parametrize("scale", [1e-60, 1e60])
-def test_squaring_finds_the_top_eigenvector_however_close_the_next_is(second, scale):
-    bases = np.linalg.qr(draw(3, 20, 6, 6)[0])[0]
-    found = top_eigenvectors(scale * (bases * [1, second, *[second / 2] * 4]) @ bases.conj().mT)
-    np.testing.assert_allclose(np.abs(np.vecdot(found, bases[..., 0])), np.linalg.norm(found, axis=1), rtol=1e-5)
+@pytest.mark.parametrize(("size", "exact"), [(6, False), (16, False), (16, True)])
+def test_squaring_finds_the_top_eigenvector_however_close_the_next_is(second, scale, size, exact):
+    bases = np.linalg.qr(draw(3, 20, size, size)[0])[0]
+    found = top_eigenvectors(scale * (bases * [1, second, *[second / 2] * (size - 2)]) @ bases.conj().mT, exact)
+    stray = np.linalg.norm(found[:, None].conj() @ bases[..., 1:], axis=(1, 2)) / np.linalg.norm(found, axis=1)
+    assert stray.max() < (1e-14 if exact else 5e-6) / (1 - second)
     assert not dominant(np.zeros((2, 3, 4), complex)).any()
 
 
@@ -102,6 +106,8 @@ def test_subbands_are_the_standards_smallest_or_the_whole_band(tones, prbs, edge
 class Still:
     """A channel that never changes, and is zero in some slots."""
 
+    name = None
+
     def __init__(self, gains, delays, blank=()):
         self._gains, self.delays, self._blank = gains, delays, blank
 
@@ -109,24 +115,22 @@ class Still:
         return self._gains * (slot not in self._blank)
 
 
-def scored(scenario, channels, estimates, monkeypatch):
-    monkeypatch.setattr("pathalign.measure.scoring.costs", lambda *_: ())
+def scored(scenario, channels, estimates):
     tally = Tally(scenario)
     scorer = Scorer(scenario, range(1), channels, tally)
-    tally.add_signalling = scorer.digest.add = lambda *_: None
     for slot in range(scenario.slots):
-        scorer.observe(type("Record", (), {"slot": slot}), dict(enumerate(estimates)))
+        scorer.observe(SlotRecord(slot, 0, np.zeros((1, 0), np.uint8), 0, {}), dict(enumerate(estimates)))
     return tally
 
 
 @pytest.mark.parametrize("ms_antennas", [(1, 1), (2, 1)])
-def test_the_figures_of_tones_and_subbands_are_the_definition(ms_antennas, monkeypatch):
+def test_the_figures_of_tones_and_subbands_are_the_definition(ms_antennas):
     scenario = small(slots=2, warmup=1, cell__tones=130, cell__deltas=[5], score={"tones": 130, "subband_prbs": 4})
     delays, edges, own_edges = (1.0, 3.4, 6.1), (0, 48, 96, 130), (0, 12, 48, 130)
     gains = [draw(k, count, 3, 16) for k, count in enumerate(ms_antennas)]
     directions = draw(9, 3, 16) + gains[1][:, 0]
     estimates = [Estimate(gains[0], taps=(1, 3, 6)), Estimate(directions, edges=own_edges, direction_only=True)]
-    tally = scored(scenario, [Still(each, delays) for each in gains], estimates, monkeypatch)
+    tally = scored(scenario, [Still(each, delays) for each in gains], estimates)
 
     truth = np.zeros((2, max(ms_antennas), 130, 16), complex)
     for k, each in enumerate(gains):
@@ -148,13 +152,13 @@ def test_the_figures_of_tones_and_subbands_are_the_definition(ms_antennas, monke
         np.testing.assert_allclose(rates[0], np.mean(expected, axis=0), rtol=1e-4)
 
 
-def test_a_blank_slot_is_left_out_and_counted_but_not_in_format_1(monkeypatch):
+def test_a_blank_slot_is_left_out_and_counted_but_not_in_format_1():
     scenario, gains = small(slots=12, warmup=2, population__count=1), draw(1, 2, 16)
     channels, estimates = [Still(gains, (1, 4), blank=(1, 5, 6))], [Estimate(0.9 * gains, taps=(1, 4))]
-    tally = scored(scenario, channels, estimates, monkeypatch)
+    tally = scored(scenario, channels, estimates)
     assert (tally.run_blanks.item(), tally.run_served.item(), tally.run_sgcs.item()) == (2, 8, pytest.approx(8))
     assert tally.nmse_db(slice(2, None))[0] == pytest.approx(-20)
-    old = scored(scenario.changed(format=1), channels, estimates, monkeypatch)
+    old = scored(scenario.changed(format=1), channels, estimates)
     assert (old.run_blanks.item(), old.run_served.item()) == (0, 10) and old.nmse_db(slice(2, None))[0] > -10
 
 
