@@ -50,6 +50,7 @@ Settings = Annotated[
 Runs = Annotated[int | None, typer.Option(min=1, help="Independent runs. The same as --set runs=N.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Left out: a new folder in ./results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Details = Annotated[bool, typer.Option("--details", help="Also print the tables: each MS, the rates and the ledger.")]
 Pace = Annotated[
     float | None,
     typer.Option(min=0.01, callback=finite, metavar="RATE", help="At most this many slots a second."),

@@ -1,14 +1,16 @@
 """What the commands print."""
 
 import json
+import shutil
 import sys
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pathalign.pages.tables import Table
     from pathalign.play.result import Result
 
-_PROSE_WIDTH = 22
+_PROSE_WIDTH, _INDENT = 22, 10
 
 
 def printable(text: str) -> str:
@@ -25,7 +27,7 @@ def _widths(table: "Table", room: int) -> list[int | None]:
     cells = [max((len(row[i]) for row in table.rows), default=0) for i in range(len(table.header))]
     names = [len(name) for name in table.header]
     if sum(map(max, cells, names)) + 2 * len(cells) > room:
-        names = [max(map(len, name.split())) for name in table.header]
+        names = [max(map(len, name.split()), default=0) for name in table.header]
     return [None if cell > 2 * _PROSE_WIDTH else max(cell, name) for cell, name in zip(cells, names, strict=True)]
 
 
@@ -48,21 +50,38 @@ def print_tables(tables: "list[Table]") -> None:
         for row in each.rows:
             table.add_row(*(Text(printable(cell)) for cell in row))
         console.print(Text(printable(f"\n{each.title}"), "bold"), table if each.rows else "")
-        if each.note:
-            console.print(Text(printable(each.note), "dim"))
+        if each.full_note:
+            console.print(Text(printable(each.full_note), "dim"))
 
 
-def print_result(result: "Result", as_json: bool) -> None:
+def print_result(result: "Result", as_json: bool, details: bool) -> None:
+    """The answer, and with `details` the tables too. The notices above a note have gone to standard error."""
+    from pathalign.measure.notices import line
+    from pathalign.pages.headline import headline
     from pathalign.pages.run_tables import conditions, run_tables, speed_line
 
+    scenario, summary = result.scenario, result.summary
     if as_json:
-        print_json(result.summary)
+        print_json(summary)
         return
-    for line in conditions(result.scenario):
-        print(printable(line))
-    print_tables(run_tables(result.summary))
-    lines = ["", *(f"Note, {warning}." for warning in result.summary["warnings"])]
-    lines += [speed_line(result.summary, result.scenario.cell.slot_s), f"Digest {result.digest}"]
+    _print_entries([*headline(scenario, summary).items(), ("With", " ".join(conditions(scenario)))])
+    if details:
+        print_tables([table for tables in run_tables(summary).values() for table in tables])
+    print()
+    notes = [f"{line(each)}." for each in summary["notices"] if each["level"] == "note"]
+    speed = speed_line(summary, scenario.cell.slot_s)
+    _print_entries([*(("Note", note) for note in notes), ("Speed", speed)] if details else [])
+    print(f"{'Digest':{_INDENT}}{result.digest}")
     if result.folder is not None:
-        lines.append(f"Report: {result.folder / 'report.html'}")
-    print(printable("\n".join(lines)), flush=True)
+        print(printable(f"{'Report':{_INDENT}}{result.folder / 'report.html'}"))
+    if not details:
+        more = f" and {len(notes)} note{'s' * (len(notes) > 1)}" * bool(notes)
+        print(f"{'':{_INDENT}}--details prints each MS's figures, the ledger of bits{more}.")
+    sys.stdout.flush()
+
+
+def _print_entries(entries: list[tuple[str, str]]) -> None:
+    width = min(shutil.get_terminal_size((110, 24)).columns, 110)
+    for word, text in entries:
+        if text:
+            print(fill(printable(text), width, initial_indent=f"{word:{_INDENT}}", subsequent_indent=" " * _INDENT))

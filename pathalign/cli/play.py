@@ -35,8 +35,8 @@ def _say(text: str) -> None:
     sys.stderr.write(printable(text) + "\n")
 
 
-def _finish(result: "Result", as_json: bool, stay_at: str | None) -> None:
-    print_result(result, as_json)
+def _finish(result: "Result", as_json: bool, details: bool, stay_at: str | None) -> None:
+    print_result(result, as_json, details)
     if stay_at is not None:
         with suppress(KeyboardInterrupt):
             _say(f"The run is over. The live view stays at {stay_at} until Ctrl-C.")
@@ -54,6 +54,7 @@ def run(
     ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    details: options.Details = False,
     port: options.Port = 0,
     pace: options.Pace = None,
     stay: options.Stay = False,
@@ -70,7 +71,7 @@ def run(
             raise InputError("--port, --pace and --stay need --transport http or stream, and so runs = 1")
         with shown(True) as progress:
             result = run_in_memory(loaded, folder, progress, jobs, scheduler)
-        print_result(result, as_json)
+        print_result(result, as_json, details)
         return
     if jobs or scheduler:
         raise InputError("--jobs and --scheduler need --transport memory; --processes sets the MS processes")
@@ -81,7 +82,7 @@ def run(
 
         def then(result: "Result", url: str) -> None:
             progress.stop()
-            _finish(result, as_json, url if stay else None)
+            _finish(result, as_json, details, url if stay else None)
 
         run_over_network(loaded, folder, progress, Serving(port=port, pace=pace), processes, then, transport or "http")
 
@@ -97,6 +98,7 @@ def bs(
     port: options.Port = 8000,
     out: options.Out = None,
     as_json: options.Json = False,
+    details: options.Details = False,
     join_token: options.Token = None,
     join_token_file: options.TokenFile = None,
     pace: options.Pace = None,
@@ -119,7 +121,7 @@ def bs(
             _say(f"warning: {advice}")
         with shown(True) as progress:
             hosted.wait(progress)
-        _finish(hosted.conclude(), as_json, hosted.url if stay else None)
+        _finish(hosted.conclude(), as_json, details, hosted.url if stay else None)
 
 
 def ms(
@@ -167,8 +169,9 @@ def replay(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     plugins: options.Plugins = None,
     as_json: options.Json = False,
+    details: options.Details = False,
 ) -> None:
     """Rebuild the estimates and the summary of a run from its logged bits."""
     from pathalign import api
 
-    print_result(api.replay(folder, progress=True), as_json)
+    print_result(api.replay(folder, progress=True), as_json, details)

@@ -6,7 +6,7 @@ from bs_server.core.ledger import Exchange
 class Event:
     """Flags, which add up. They are plain integers, since an enum's sums are too slow for every MS and slot."""
 
-    SETUP, GRANT, DL_LOST, REPORT, SKIP, REQUEST, UL_LOST, COLLISION, MISSED = (1 << i for i in range(9))
+    SETUP, GRANT, DL_LOST, REPORT, SKIP, REQUEST, UL_LOST, COLLISION, MISSED, CONTROL = (1 << i for i in range(10))
 
 
 def events_of(exchange: Exchange) -> int:
@@ -14,6 +14,7 @@ def events_of(exchange: Exchange) -> int:
     uplink = exchange.uplink
     return (
         (exchange.setup is not None and Event.SETUP)
+        | (exchange.control is not None and Event.CONTROL)
         | (exchange.granted_bits and Event.GRANT)
         | (exchange.dl_lost and Event.DL_LOST)
         | (uplink.report is not None and (Event.SKIP if exchange.skipped else Event.REPORT))

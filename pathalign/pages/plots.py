@@ -1,4 +1,4 @@
-"""The look of every plot, and saving it as PNG and PDF."""
+"""The look of every plot, and saving it as PNG, PDF and SVG."""
 
 import base64
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pathalign.store.files import make_folder, writing
@@ -17,17 +18,24 @@ from pathalign.store.files import make_folder, writing
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<")
 NMSE_LABEL, SE_LABEL = "NMSE (dB)", "Sum SE (bit/s/Hz)"
+#: The widths of one column of a paper, and of two, in inches.
+COLUMN, PAGE = 3.5, 7.16
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.titlesize": 10,
+    "axes.titlesize": 8,
     "grid.color": "#e4e4e4",
-    "font.size": 9.5,
+    "font.size": 8,
     "legend.frameon": False,
-    "lines.linewidth": 1.4,
-    "lines.markersize": 4.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "errorbar.capsize": 1.5,
+    "legend.fontsize": 7,
+    "legend.columnspacing": 1.2,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "pathalign",
     # Labels hold users' text, in which $ is only a dollar sign.
     "text.parse_math": False,
     "axes.formatter.use_mathtext": False,
@@ -44,7 +52,7 @@ class Plot:
     caption: str
     png_base64: str
     #: In inches. A page lets a wide plot scroll, and does not shrink it until it cannot be read.
-    width: float = 8.5
+    width: float = PAGE
 
 
 def colours(count: int) -> list[str]:
@@ -69,7 +77,7 @@ class Gallery:
 
     @contextmanager
     def figure(
-        self, name: str, caption: str, width: float = 8.5, height: float = 3.8, margins: Margins | None = None
+        self, name: str, caption: str, width: float = COLUMN, height: float = 2.6, margins: Margins | None = None
     ) -> Iterator[Figure]:
         """Saved when the block ends. Sizes are in inches. Fixed `margins` take half the time of a found layout."""
         with matplotlib.rc_context(self._style):
@@ -80,10 +88,17 @@ class Gallery:
             yield figure
             png = self._folder / f"{name}.png"
             with writing(png):
-                figure.savefig(png, dpi=130, pil_kwargs={"compress_level": 3})
+                figure.savefig(png, dpi=200 if width <= COLUMN else 150, pil_kwargs={"compress_level": 3})
                 figure.set_layout_engine(None)
                 figure.savefig(self._folder / f"{name}.pdf", metadata={"CreationDate": None})
+                figure.savefig(self._folder / f"{name}.svg", metadata={"Date": None})
                 self.plots[name] = Plot(name, caption, base64.b64encode(png.read_bytes()).decode(), width)
+
+
+def cross_out(axes: Axes, xs: Any, ys: Any) -> None:
+    """Mark points that a `wrong` notice spoils."""
+    if len(xs):
+        axes.plot(xs, ys, "x", color="#c1121f", markersize=9, label="do not use", zorder=5)
 
 
 def legend_below(figure: Figure, columns: int) -> None:

@@ -4,49 +4,42 @@ from pathlib import Path
 
 from pathalign.measure.dissect import setup_parts
 from pathalign.measure.measured import Measured
-from pathalign.pages.page import Block, Heading, Listing, Notes, write_page
+from pathalign.measure.notices import above_note
+from pathalign.pages.headline import headline
+from pathalign.pages.page import Block, Fold, Headline, Listing, Notices, Row, write_page
 from pathalign.pages.plots import Gallery
-from pathalign.pages.run_plots import accuracy_plot, aligning_plot, ledger_plot, rates_plot, timeline_plot
+from pathalign.pages.run_plots import accuracy_plot, aligning_plot, rates_plot, timeline_plot
 from pathalign.pages.run_tables import conditions, run_tables, speed_line
-from pathalign.pages.tables import Table, count, counted, figure
+from pathalign.pages.tables import Table, count, figure
 from pathalign.store.run_folder import SCENARIO
+from shared.notices import Level
 
 
 def write_report(folder: Path, run: Measured) -> None:
-    """The page, and its plots in the folder's `plots`."""
+    """The page, and its plots in the folder's `plots`. The answer stands on its first screen, and the rest is "
+    "folded."""
     summary, scenario, series, gallery = run.summary, run.scenario, run.series(), Gallery(folder, quick=True)
-    accuracy, rates, ledger, overhead, *others = run_tables(summary)
-    aligning = aligning_plot(gallery, run)
+    tables = run_tables(summary)
+    folds: dict[str, list[Block | None]] = {
+        "Each MS": [*tables["accuracy"]],
+        "Rates": [*tables["rates"]],
+        "Bits and pilots": [*tables["signalling"], *_setups(run)],
+        "The protocol": [*tables["protocol"], timeline_plot(gallery, run)],
+        "Statistics and path aligning": [*tables["statistics"], aligning_plot(gallery, run)],
+        "The scenario": [
+            f"Digest {summary['digest']}. {speed_line(summary, scenario.cell.slot_s)}",
+            Listing((folder / SCENARIO).read_text(encoding="utf-8")),
+        ],
+    }
     blocks: list[Block] = [
-        f"{counted(len(summary['ms']), 'MS')}, {_array(run)}, {counted(scenario.cell.tones, 'tone')}, "
-        f"seed {scenario.seed}. {speed_line(summary, scenario.cell.slot_s)}",
-        Notes(conditions(scenario), "conditions"),
-        Notes([f"Note, {warning}." for warning in summary["warnings"]]),
-        Heading("Accuracy"),
-        accuracy,
-        accuracy_plot(gallery, run, series),
-        rates,
-        rates_plot(gallery, run, series),
-        Heading("Signalling"),
-        ledger,
-        ledger_plot(gallery, run),
-        overhead,
-        *_setups(run),
-        timeline_plot(gallery, run),
-        *others,
-        *((Heading("Path aligning"), aligning) if aligning else ()),
-        Listing("The scenario", (folder / SCENARIO).read_text(encoding="utf-8")),
-        f"Digest {summary['digest']}.",
+        Notices(above_note(summary["notices"])),
+        Headline(headline(scenario, summary)),
+        *filter(None, [" ".join(conditions(scenario))]),
+        Notices([each for each in summary["notices"] if each["level"] == Level.NOTE]),
+        Row([accuracy_plot(gallery, run, series), rates_plot(gallery, run, series)]),
+        *(Fold(title, shown) for title, parts in folds.items() if (shown := [part for part in parts if part])),
     ]
     write_page(folder / "report.html", "pathalign run", blocks)
-
-
-def _array(run: Measured) -> str:
-    cell = run.scenario.cell
-    if cell.panel is None:
-        return counted(cell.antennas, "antenna")
-    sizes = (cell.panel.columns, "column"), (cell.panel.rows, "row"), (cell.panel.polarisations, "polarisation")
-    return f"a panel of {counted(cell.antennas, 'port')} ({', '.join(counted(*size) for size in sizes)})"
 
 
 def _setups(run: Measured) -> list[Table]:

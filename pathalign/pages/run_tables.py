@@ -1,12 +1,13 @@
 """The tables of a run, made from its summary, and the lines that go with them."""
 
 from collections.abc import Callable
-from typing import Any
 
-from pathalign.pages.tables import MISSING, Table, count, counted, figure
+from pathalign.measure.intervals import figure_of
+from pathalign.measure.notices import spoilt
+from pathalign.pages.figures import THROUGHPUT, THROUGHPUT_REFERENCES, Summary, telling
+from pathalign.pages.tables import MISSING, WRONG, Table, count, counted, figure
 from pathalign.scenario.schema import Scenario
 
-Summary = dict[str, Any]
 #: A column's name, and its cell for one MS.
 Columns = dict[str, Callable[[Summary], str]]
 
@@ -21,7 +22,8 @@ LEDGER_NAMES = {
     "dl_pilots": "DL pilots (resource elements)",
     "ul_pilots": "UL sounding (resource elements)",
 }
-_TRANSPORTS = {"memory": "in memory", "http": "over HTTP", "stream": "over the stream"}
+_PRECODERS = {"mf": "Matched filter", "zf": "Zero forcing"}
+TRANSPORTS = {"memory": "in memory", "http": "over HTTP", "stream": "over the stream"}
 
 
 def has_nr(summary: Summary) -> bool:
@@ -29,10 +31,16 @@ def has_nr(summary: Summary) -> bool:
     return any(ms["origin"] == "nr" for ms in summary["ms"])
 
 
-def run_tables(summary: Summary) -> list[Table]:
-    """Accuracy, sum SE, the ledger and the overhead, and then those of the others that have something to show."""
-    others = (_uplink(summary), _link(summary), _learnt(summary), _schedules(summary), _weights(summary))
-    return [_accuracy(summary), _rates(summary), _ledger(summary), _overhead(summary), *(t for t in others if t.rows)]
+def run_tables(summary: Summary) -> dict[str, list[Table]]:
+    """By topic, those that have something to show."""
+    topics = {
+        "accuracy": (_accuracy,),
+        "rates": (_throughput, _rates),
+        "signalling": (_ledger, _overhead, _schedules, _weights),
+        "protocol": (_protocol, _uplink, _link),
+        "statistics": (_learnt,),
+    }
+    return {topic: [table for make in makers if (table := make(summary)).rows] for topic, makers in topics.items()}
 
 
 def _by_ms(title: str, mobiles: list[Summary], columns: Columns, note: str = "") -> Table:
@@ -51,10 +59,20 @@ def _accuracy(summary: Summary) -> Table:
     mobiles = summary["ms"]
     accuracy: Columns = {
         "NMSE (dB)": lambda entry: figure(entry["nmse_db"], 2, entry["ci95"]["nmse_db"]),
-        "Predicted (dB)": lambda entry: figure(entry["predicted_nmse_db"]),
+        "Predicted (dB)": lambda entry: (
+            figure(entry["predicted_nmse_db"]) + _mark(summary, "predicted_nmse_db", entry.get("id"))
+        ),
         **({} if has_nr(summary) else {"SGCS": lambda entry: figure(entry["sgcs"], 3)}),
         "Subband SGCS": lambda entry: figure(entry["sgcs_subband"], 3),
     }
+    if len(summary["sgcs_layers"]) > 1:
+        accuracy["Layer 2"] = lambda entry: figure(figure_of(entry, "sgcs_layers.1"), 3)
+        accuracy["Mean rank"] = lambda entry: figure(entry["mean_rank"])
+    if summary["throughput"]:
+        accuracy["Mbit/s"] = lambda entry: (
+            figure(figure_of(entry, "throughput.mbps" if "id" in entry else "throughput.mean_mbps"))
+            + _mark(summary, "throughput")
+        )
     costs = _counts({"UL bits/slot": "ul_bits_per_slot"})
     note = ""
     if any(ms["ul_pilot_elements"] for ms in mobiles):
@@ -68,24 +86,43 @@ def _accuracy(summary: Summary) -> Table:
     return table
 
 
+def _mark(summary: Summary, field: str, ms: int | None = None) -> str:
+    return WRONG * bool(spoilt(summary, field, ms))
+
+
+def _throughput(summary: Summary) -> Table:
+    metrics = [*THROUGHPUT, *THROUGHPUT_REFERENCES] if summary["throughput"] else []
+    note = "Net of CSI pilots and DL signalling, which the two references do not pay."
+    return Table("Throughput", ["Figure", "Value"], [[each.label, each.text(summary)] for each in metrics], note)
+
+
+def _protocol(summary: Summary) -> Table:
+    metrics = [each for each in telling([summary], has_nr(summary)) if each.topic == "protocol"]
+    return Table("After the warm-up", ["Figure", "Value"], [[each.label, each.text(summary)] for each in metrics])
+
+
 def _scheme(ms: Summary) -> str:
     return ms["scheme"] + (" (not standard)" if ms["details"].get("standard") is False else "")
 
 
 def _rates(summary: Summary) -> Table:
     def cell(field: str, key: str) -> str:
-        return figure(summary[field][key], 1, summary["ci95"][field][key])
+        return figure(summary[field][key], 1, summary["ci95"][field][key]) + _mark(summary, field)
 
     kinds = {"_subband": "subband"} if has_nr(summary) else {"": "tone", "_subband": "subband"}
     rows = [
-        [name.upper(), each, cell(f"sum_se{x}", name), cell(f"net_se{x}", name), cell(f"sum_se{x}", f"{name}_perfect")]
+        [
+            f"{_PRECODERS[name]}, for each {each}",
+            cell(f"sum_se{x}", name),
+            cell(f"net_se{x}", name),
+            cell(f"sum_se{x}", f"{name}_perfect"),
+        ]
         for x, each in kinds.items()
         for name in ("mf", "zf")
     ]
     rows += [
         [
-            f"{name.upper()}, data at {at['snr_db']:g} dB",
-            "tone",
+            f"{_PRECODERS[name]}, for each tone, data at {at['snr_db']:g} dB",
             figure(at[name], 1),
             "",
             figure(at[f"{name}_perfect"], 1),
@@ -97,8 +134,8 @@ def _rates(summary: Summary) -> Table:
     note = f"The band has {counted(subbands['count'], 'subband')} of {counted(subbands['prbs'], 'resource block')}."
     if any(ms["antennas"] > 1 for ms in summary["ms"]):
         note += " Each MS gets one layer, and combines its antennas by MMSE-IRC."
-    header = ["Precoder", "One for each", "From feedback", "Net of DL overhead", "Perfect CSI"]
-    return Table("Sum spectral efficiency (bit/s/Hz)", header, rows, note)
+    header = ["Precoder", "From feedback", "Net of DL overhead", "Perfect CSI"]
+    return Table("Sum spectral efficiency (bit/s/Hz), with every MS served at once", header, rows, note)
 
 
 def _ledger(summary: Summary) -> Table:
@@ -116,7 +153,11 @@ def _ledger(summary: Summary) -> Table:
 def _overhead(summary: Summary) -> Table:
     shares = summary["overhead"]
     names = {"dl_share": "DL", "ul_share": "UL", "ul_reserved_share": "UL, as set aside for reports"}
-    rows = [[name, figure(100 * shares[key])] for key, name in names.items() if shares[key] is not None]
+    rows = [
+        [name, figure(100 * shares[key]) + _mark(summary, "overhead")]
+        for key, name in names.items()
+        if shares[key] is not None
+    ]
     note = "" if shares["fits"] else "The signalling does not fit in the band."
     return Table("Overhead of pilots and bits", ["Direction", "Share of the resource elements (%)"], rows, note)
 
@@ -170,8 +211,7 @@ def _weights(summary: Summary) -> Table:
 
 def speed_line(summary: Summary, slot_s: float) -> str:
     """How fast the emulation ran."""
-    rate, how = summary["slots_per_s"], _TRANSPORTS.get(summary["transport"], "over HTTP and the stream")
-    return f"Ran at {rate:,.0f} slots/s {how}, {rate * slot_s:.1%} of real time."
+    return f"The emulation played {summary['slots_per_s']:,.0f} slots a second, where real time has {1 / slot_s:,.0f}."
 
 
 def conditions(scenario: Scenario) -> list[str]:

@@ -4,7 +4,9 @@ import re
 from dataclasses import dataclass
 
 MISSING = "–"
-_NUMBER = re.compile(rf"[-+]?[\d,]*\.?\d+( ± [\d.]+)?|{MISSING}|")
+#: After a figure that a `wrong` notice spoils.
+WRONG = " (!)"
+_NUMBER = re.compile(rf"([-+]?[\d,]*\.?\d+( ± [\d.]+)?( ?[*<>]+)*|{MISSING}|)({re.escape(WRONG)})?")
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,12 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     note: str = ""
+
+    @property
+    def full_note(self) -> str:
+        """With what the mark of a wrong figure means, if a cell has it."""
+        marked = any(cell.endswith(WRONG) for row in self.rows for cell in row)
+        return (self.note + f"{WRONG} Do not use this figure: a warning says why." * marked).strip()
 
     def numeric_columns(self) -> list[bool]:
         """Which columns hold nothing but numbers, and so stand flush right."""

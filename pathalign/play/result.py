@@ -52,4 +52,4 @@ class Result:
     def _repr_html_(self) -> str:
         from pathalign.pages.page import result_html
 
-        return result_html(self.summary)
+        return result_html(self.scenario, self.summary)

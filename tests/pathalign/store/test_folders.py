@@ -12,7 +12,8 @@ import pytest
 
 import pathalign
 from pathalign.cli.app import run_command_line
-from pathalign.pages.page import Notes, write_page
+from pathalign.measure.notices import listed
+from pathalign.pages.page import Fold, Headline, Notices, write_page
 from pathalign.pages.tables import Table
 from pathalign.store.files import write_csv
 from pathalign.store.run_folder import resumed
@@ -142,7 +143,16 @@ def test_a_folder_is_never_overwritten(tmp_path):
 
 
 def test_users_text_stays_text(tmp_path):
-    write_page(tmp_path / "page.html", "<b>", ["<i>", Notes(["<u>"]), Table("<s>", ["<q>"], [["<script>"]], "<a>")])
+    write_page(
+        tmp_path / "page.html",
+        "<b>",
+        [
+            "<i>",
+            Notices([listed("<u>")]),
+            Fold("<b>", [Headline({"<i>": "<u>"})]),
+            Table("<s>", ["<q>"], [["<script>"]], "<a>"),
+        ],
+    )
     assert not re.search("<(b|i|u|s|q|script|a)>", (tmp_path / "page.html").read_text())
     write_csv(tmp_path / "table.csv", ["=A1"], [["@x"], [-1.5], [float("nan")]])
     assert (tmp_path / "table.csv").read_text().split() == ["'=A1", "'@x", "-1.5", '""']
