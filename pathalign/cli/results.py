@@ -87,34 +87,36 @@ def _as_text(message: dict[str, Any]) -> str:
 
 def compare(first: _Folder, second: _Folder, as_json: options.Json = False, plugins: options.Plugins = None) -> None:
     """Show what differs between two run folders: the settings, and the results with their paired intervals."""
+    from pathalign.measure.notices import above_note, line
     from pathalign.pages.comparison import comparison, comparison_tables
     from pathalign.progress import warn
 
-    found = {"first": str(first), "second": str(second), **comparison(_stored(first), _stored(second))}
+    one, other = _stored(first), _stored(second)
+    found = {"first": str(first), "second": str(second), **comparison(one, other)}
     if as_json:
         print_json(found)
     else:
         print(printable(f"First: {first}\nSecond: {second}"))
-        print_tables(comparison_tables(found))
+        print_tables(comparison_tables(found, one[1], other[1]))
         if found["same_digest"]:
             print("\nThe two sent the same bits.", flush=True)
-    warn(found["warnings"])
+    warn(map(line, above_note(found["notices"])))
 
 
 def _stored(folder: Path) -> "tuple[Scenario, dict[str, Any]]":
-    """A folder's scenario and summary. One whose summary lacks the figures of each run is replayed for them."""
+    """A folder's scenario and summary. One whose summary is damaged, or from an older release, is replayed for it."""
     from pathalign.measure.intervals import differences
+    from pathalign.measure.notices import line
     from pathalign.play.replay import rebuild
-    from pathalign.progress import Progress
+    from pathalign.progress import Progress, held_warnings
     from pathalign.store.run_folder import SUMMARY, read_scenario
 
     scenario = read_scenario(folder)
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
         differences(summary, summary)
+        list(map(line, summary["notices"]))
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
-        summary = rebuild(folder, Progress()).summary
+        with held_warnings():
+            summary = rebuild(folder, Progress()).summary
     return scenario, summary
-
-
-COMMANDS = (decode, compare)

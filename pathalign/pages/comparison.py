@@ -2,34 +2,24 @@
 
 import json
 from collections.abc import Iterator
+from operator import add
 from typing import Any
 
 from pathalign.measure.intervals import differences, figure_of
+from pathalign.measure.notices import listed, merged, over_points, spoilt
 from pathalign.measure.pairing import unshared
+from pathalign.pages.figures import telling
 from pathalign.pages.run_tables import LEDGER_NAMES, Summary, has_nr
-from pathalign.pages.tables import MISSING, Table, figure
+from pathalign.pages.tables import MISSING, WRONG, Table, figure
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
 from pathalign.store.run_folder import portable
+from shared.notices import Code
 
-#: A figure's name in tables, and its digits. Those by tone are left out of tables where NR is in either run.
-_BY_TONE = {
-    "sgcs": ("SGCS", 3),
-    **{f"sum_se.{name}": (f"Sum SE, {name.upper()}", 2) for name in ("mf", "zf")},
-    **{f"net_se.{name}": (f"Net SE, {name.upper()}", 2) for name in ("mf", "zf")},
-}
 _COSTS = {
     **{f"ledger.{kind}.per_slot": (f"{LEDGER_NAMES[kind]}, a slot", 1) for kind in ("ul_bits", "dl_bits")},
     **{f"ledger.{kind}.per_slot": (f"{LEDGER_NAMES[kind]}, a slot", 1) for kind in ("ul_pilots", "dl_pilots")},
     **{f"overhead.{way}_share": (f"Share of the {way.upper()}", 4) for way in ("ul", "dl")},
-}
-_SHOWN = {
-    "nmse_db": ("NMSE (dB)", 2),
-    **_BY_TONE,
-    "sgcs_subband": ("Subband SGCS", 3),
-    **{f"sum_se_subband.{name}": (f"Subband sum SE, {name.upper()}", 2) for name in ("mf", "zf")},
-    **{f"net_se_subband.{name}": (f"Subband net SE, {name.upper()}", 2) for name in ("mf", "zf")},
-    **_COSTS,
 }
 _MOST_SETTINGS = 40
 
@@ -44,6 +34,8 @@ def comparison(first: tuple[Scenario, Summary], second: tuple[Scenario, Summary]
         results[name] = {"first": one, "second": other, "difference": other - one, "ci95": None}
     both = range(min(len(a.mobiles), len(b.mobiles)))
     keys = [key for key in old | new if not key.startswith("ms[") or int(key[3 : key.index("]")]) in both]
+    doubts, named = list(_doubts(ours, theirs, other_channels)), {"first": ours, "second": theirs}
+    of_the_runs = over_points((f"the {which} run", each["notices"]) for which, each in named.items())
     return {
         "settings": [{"key": k, "first": old.get(k), "second": new.get(k)} for k in keys if old.get(k) != new.get(k)],
         "same_digest": ours["digest"] == theirs["digest"],
@@ -52,7 +44,8 @@ def comparison(first: tuple[Scenario, Summary], second: tuple[Scenario, Summary]
         "nr": has_nr(ours) or has_nr(theirs),
         "results": results,
         "ms": [{"id": k, **_results(ours["ms"][k], theirs["ms"][k])} for k in both],
-        "warnings": list(_warnings(ours, theirs, other_channels)),
+        "warnings": [*doubts, *(f"of the {which} run, {text}" for which, x in named.items() for text in x["warnings"])],
+        "notices": merged([*map(listed, map(Code.UNLIKE, doubts)), *of_the_runs]),
     }
 
 
@@ -77,7 +70,7 @@ def _results(ours: Summary, theirs: Summary) -> dict[str, dict[str, Any]]:
     }
 
 
-def _warnings(ours: Summary, theirs: Summary, other_channels: list[str]) -> Iterator[str]:
+def _doubts(ours: Summary, theirs: Summary, other_channels: list[str]) -> Iterator[str]:
     if other_channels:
         yield (
             f"the runs do not share their channels, since they differ in {', '.join(other_channels)}; "
@@ -93,21 +86,21 @@ def _warnings(ours: Summary, theirs: Summary, other_channels: list[str]) -> Iter
         None in (ours["nmse_db"], theirs["nmse_db"]) or len(ours["ms"]) != len(theirs["ms"])
     ):
         yield "the two cells' NMSEs cover different MSs, since some schemes have none"
-    for which, summary in (("first", ours), ("second", theirs)):
-        yield from (f"of the {which} run, {text}" for text in summary["warnings"])
 
 
-def comparison_tables(found: dict[str, Any]) -> list[Table]:
+def comparison_tables(found: dict[str, Any], first: Summary, second: Summary) -> list[Table]:
     """The settings, the cell's figures and each MS's."""
     settings = [[each["key"], _text(each["first"]), _text(each["second"])] for each in found["settings"]]
     more = f"And {len(settings) - _MOST_SETTINGS} more, which --json lists." if settings[_MOST_SETTINGS:] else ""
-    rows = [
-        [label, *_cells(found["results"][name], digits)]
-        for name, (label, digits) in _SHOWN.items()
-        if not (found["nr"] and name in _BY_TONE)
-    ]
+    changes, rows = differences(first, second), []
+    for metric in telling([first, second], found["nr"]):
+        values = (metric.text(each | {"ci95": {}}) for each in (first, second))
+        rows.append([metric.label, *values, metric.change_text(changes, first, second)])
+    for name, (label, digits) in _COSTS.items():
+        marks = [WRONG * bool(spoilt(each, name)) for each in (first, second)]
+        rows.append([label, *map(add, _cells(found["results"][name], digits), [*marks, max(marks)])])
     mobiles = [[str(ms["id"]), *_cells(ms["nmse_db"], 2), *_cells(ms["sgcs_subband"], 3)] for ms in found["ms"]]
-    note = f"Second minus first, ± a {'paired ' if found['paired'] else ''}95 % interval. SE is in bit/s/Hz."
+    note = f"Second minus first, ± a {'paired ' if found['paired'] else ''}95 % interval."
     sides = ["First", "Second", "Difference"]
     return [
         Table("Settings that differ", ["Key", *sides[:2]], settings[:_MOST_SETTINGS], more if settings else "None."),

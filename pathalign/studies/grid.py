@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from pathalign.pages.figures import setting_label
 from pathalign.scenario.loading import Source, load_scenario, normalised
 from pathalign.scenario.overrides import key_parts
 from pathalign.scenario.schema import Scenario
@@ -28,6 +29,11 @@ class GridPoint:
     def name(self) -> str:
         """Empty if nothing is varied."""
         return _named(self.values)
+
+    @property
+    def title(self) -> str:
+        """Its name in words, for a plot."""
+        return ", ".join(setting_label(key, label(value)) for key, value in self.values.items())
 
 
 def label(value: Any) -> str:

@@ -1,9 +1,9 @@
-"""A study's warnings: on standard error, and at the top of its page."""
+"""A study's notices: on standard error, and at the top of its page."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pathalign.pages.page import Notes
+from pathalign.measure.notices import Listed, above_note, line, listed, merged, over_points
 from pathalign.progress import warn
 from pathalign.scenario.overrides import leaf_keys
 from pathalign.scenario.schema import Scenario
@@ -26,11 +26,8 @@ def announce_warnings(
     return warnings
 
 
-def announce_alerts(alerts: Iterable[str], announced: Sequence[str]) -> None:
-    """What the measured runs would each have printed: once, and only if it is news."""
-    warn(each for each in dict.fromkeys(alerts) if each not in announced)
-
-
-def warning_notes(warnings: Iterable[str], more: Iterable[str] = ()) -> Notes:
-    """The box at the top of a study's page."""
-    return Notes([*(f"Warning: {warning}." for warning in warnings), *more])
+def study_notices(announced: Sequence[str], points: Iterable[tuple[str, Sequence[Listed]]]) -> list[Listed]:
+    """Those that were `announced`, and those of the named points, which are now printed if they are above a note."""
+    news = over_points((name, [each for each in own if each["text"] not in announced]) for name, own in points)
+    warn(map(line, above_note(news)))
+    return merged([*(listed(text) | {"at": []} for text in announced), *news])

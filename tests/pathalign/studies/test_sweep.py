@@ -26,6 +26,7 @@ def test_a_sweep_gives_the_figures_of_its_runs_on_the_same_channels(tmp_path, ta
     assert len({row["value"] for row in cell_rows(rows, "se_zf_perfect")}) == 2
     assert len(table(tmp_path / "sweep.csv")) == len(rows)
     assert (tmp_path / "plots" / "nmse.pdf").read_bytes().startswith(b"%PDF")
+    assert ">Number of MSs<" in (tmp_path / "plots" / "nmse.svg").read_text()
 
 
 def test_differences_from_the_first_point_are_paired(tmp_path, figures):
@@ -57,6 +58,36 @@ def test_a_varied_key_that_does_nothing_is_warned_of_once(tmp_path, figures, cap
 def test_a_key_that_could_matter_but_did_not_is_warned_of(tmp_path, figures, capsys):
     rows = pathalign.sweep(small(slots=6), vary={"ms.leave_slot": [50, 60]}, out=tmp_path, runs=1, jobs=1)
     assert "ms.leave_slot has no effect" in rows[0]["warnings"] and rows[0]["warnings"] in capsys.readouterr().err
+
+
+def test_a_baseline_pairs_each_point_with_the_one_that_differs_in_that_key_alone(tmp_path, figures):
+    vary = {"link.ul_loss": [0, 0.3], "uplink.policy": ["round-robin", "equal"]}
+    scenario, options = small(slots=16, uplink__budget_bits=30), {"vary": vary, "out": tmp_path, "runs": 3, "jobs": 1}
+    rows = pathalign.sweep(scenario, baseline={"Uplink.Policy": "EQUAL"}, **options)
+    for metric in ("nmse_db", "age_slots", "worst_nmse_db", "fairness", "lost_share", "wasted_share"):
+        a, b, c, d = (row["value"] for row in cell_rows(rows, metric))
+        assert [row["difference"] for row in cell_rows(rows, metric)] == pytest.approx([a - b, 0, c - d, 0])
+    axes = figures["age_slots"].axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Uplink loss", "Age of information (slots)")
+    assert "Differences from Uplink.Policy=EQUAL" in (tmp_path / "report.html").read_text()
+    for baseline, words in ({"seed": 1}, "not varied"), ({"link.ul_loss": 0.5}, "is 0.5; allowed: 0, 0.3"):
+        with pytest.raises(pathalign.InputError, match=words):
+            pathalign.sweep(scenario, baseline=baseline, **options)
+
+
+def test_a_wrong_figure_is_marked_everywhere_and_its_reason_given_once(tmp_path, figures, capsys):
+    vary = {"radio.symbols_per_slot": [1, 7], "cell.snr_db": [0, 10, 20]}
+    rows = pathalign.sweep(small(slots=4), vary=vary, out=tmp_path, runs=1, jobs=1)
+    (line,) = [text for text in capsys.readouterr().err.splitlines() if "of the DL's" in text]
+    assert line.startswith("warning: do not use the net SE") and "(at radio.symbols_per_slot=1, cell.snr_db=0;" in line
+    assert [row["wrong"] for row in cell_rows(rows, "net_se_zf")] == ["no-room"] * 3 + [""] * 3
+    assert ["does not fit" in row["warnings"] for row in cell_rows(rows, "net_se_zf")] == [True] * 3 + [False] * 3
+    assert not any(row["wrong"] for row in cell_rows(rows, "se_zf"))
+    page = (tmp_path / "report.html").read_text()
+    assert (
+        page.index("does not fit") < page.index("<figure") and page.count("of the DL&#39;s") == 1 and "0.0 (!)" in page
+    )
+    assert "do not use" in [text.get_text() for text in figures["net_se_zf"].legends[0].texts]
 
 
 def test_an_interrupted_sweep_resumes_and_another_is_refused(spawn, tmp_path, figures):
