@@ -45,6 +45,10 @@ def sweep(
     vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,...", help="Give it again for a grid.")],
     scenario: options.ScenarioFile = None,
     settings: options.Settings = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="KEY=VALUE", help="Hold each point against the one with this value. Left out: the first."),
+    ] = None,
     out: options.Out = None,
     runs: Runs = None,
     jobs: options.Jobs = None,
@@ -56,9 +60,10 @@ def sweep(
     from pathalign.studies.sweep.page import sweep_tables
     from pathalign.studies.sweep.study import run_sweep
 
-    grid = _varied(vary)
+    grid, overrides = _varied(vary), parse_settings(settings or [])
+    base = None if baseline is None else parse_settings(["=".join(split_setting(baseline, "--baseline"))])
     with _study_folder(out, "sweep", as_json) as folder:
-        done, rows = run_sweep(scenario, parse_settings(settings or []), grid, folder, runs, jobs, scheduler, True)
+        done, rows = run_sweep(scenario, overrides, grid, folder, runs, jobs, scheduler, True, base)
         if as_json:
             print_json(rows)
         else:
@@ -94,12 +99,17 @@ def frontier(
     target_nmse_db: Annotated[
         float | None, typer.Option(callback=options.finite, help="Name the cheapest configuration that reaches this.")
     ] = None,
-    schemes: Annotated[str | None, typer.Option(metavar="A,B,...", help="Left out: all.")] = None,
+    schemes: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="The others are held against the first. Left out: all.")
+    ] = None,
     budgets: Annotated[str | None, typer.Option(metavar="A,B,...", help="UL bits a slot. Left out: 14 to 224.")] = None,
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=A,B,...", help="A panel for each value. Give it again for a grid.")
     ] = None,
     setup_slots: Annotated[int | None, typer.Option(min=1, help="Spread set-up bits over this many slots.")] = None,
+    per_report: Annotated[
+        bool, typer.Option("--per-report", help="All report in every slot, and the axis shows a report's bits.")
+    ] = False,
     runs: Runs = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
@@ -109,6 +119,7 @@ def frontier(
     """Accuracy against all bits spent, for every scheme."""
     from pathalign.studies.frontier import study
     from pathalign.studies.frontier.page import frontier_tables, refusal_lines, target_lines
+    from pathalign.studies.frontier.paired import paired_tables
 
     with _study_folder(out, "frontier", as_json) as folder:
         report = study.frontier(
@@ -120,6 +131,7 @@ def frontier(
             budgets=study.DEFAULT_BUDGETS if budgets is None else parse_values(budgets),
             vary=_varied(vary or []),
             setup_slots=setup_slots,
+            per_report=per_report,
             runs=runs,
             jobs=jobs,
             scheduler=scheduler,
@@ -128,7 +140,8 @@ def frontier(
         if as_json:
             print_json(report)
             return
-        print_tables(frontier_tables(report["points"], brief=True))
+        print_tables(frontier_tables(report["points"], per_report)[::2])
+        print_tables(paired_tables(report["paired"] if schemes else []))
         _print_lines([*refusal_lines(report), *target_lines(report)])
 
 
@@ -170,6 +183,3 @@ def overhead(
             return
         print_tables([overhead_table(report["points"])])
         _print_lines(refusal_lines(report))
-
-
-COMMANDS = (sweep, paper, frontier, overhead)

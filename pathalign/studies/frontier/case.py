@@ -1,6 +1,7 @@
 """One cell of a frontier: the plans that measure its curves, and what they found."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.schema import Scenario
@@ -16,6 +17,7 @@ from pathalign.studies.frontier.screening import (
     needs_period,
 )
 from pathalign.studies.frontier.trials import Trials
+from pathalign.studies.grid import GridPoint
 from pathalign.studies.workers import Plan
 from shared.errors import InputError
 
@@ -24,16 +26,17 @@ _CLOSE_ENOUGH = 0.05
 
 
 class Case:
-    """`name` tells it from the study's other cells. Its plans fill `points` and `refusals`."""
+    """Its plans fill `points` and `refusals`."""
 
-    def __init__(self, name: str, scenario: Scenario, setup_slots: int | None = None) -> None:
-        self.name, self.base, self._setup_slots = name, on_one_scheme(scenario), setup_slots
-        self.trials = Trials(self.base)
+    def __init__(self, cell: GridPoint, setup_slots: int | None = None, per_report: bool = False) -> None:
+        self.name, self.title, self.base = cell.name, cell.title, on_one_scheme(cell.scenario)
+        self.setup_slots, self.per_report = setup_slots, per_report
+        self.trials = Trials(self.base, 1 if per_report else None)
         self.points: list[Point] = []
         #: Pairs of a curve and why it lacks a point.
         self.refusals: set[tuple[str, str]] = set()
-        #: What the runs of the points would have printed.
-        self.alerts: list[str] = []
+        #: Of each point, by its settings.
+        self.summaries: dict[str, dict[str, Any]] = {}
         #: One scenario for each curve, for the study's identity.
         self.samples: list[Scenario] = []
         #: For each sample, the keys that the study chooses there, whatever the user set.
@@ -120,9 +123,9 @@ class Case:
         outcomes = yield [each.scenario(self.base) for each in distinct]
         points = []
         for each, outcome in zip(distinct, outcomes, strict=True):
-            points.append(point(self.base, each, outcome.summary, self._setup_slots) | {"case": self.name})
+            points.append(point(self.base, each, outcome.summary, self.setup_slots) | {"case": self.name})
             self._configurations[points[-1]["settings"]] = each
-            self.alerts += outcome.alerts
+            self.summaries[points[-1]["settings"]] = outcome.summary
         return points
 
     def _close_in(self, own: list[Point], bits_to_beat: float, target_db: float) -> Plan[None]:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pathalign.pages.page import Block, Heading, Notes, write_page
-from pathalign.pages.tables import MISSING, Table, counted, figure
+from pathalign.pages.page import Block, Fold, Notices, Row, write_page
+from pathalign.pages.tables import MISSING, WRONG, Table, counted, figure
 from pathalign.studies.frontier.case import Case
 from pathalign.studies.frontier.looks import WHOSE
+from pathalign.studies.frontier.paired import paired_tables
 from pathalign.studies.frontier.payoff import payoff_text
 from pathalign.studies.frontier.plots import draw_all
 from pathalign.studies.frontier.points import Point, cheapest
-from pathalign.studies.notes import warning_notes
 
 _NOTES = (
     "SGCS and sum SE give every scheme one precoder for each subband, as NR has. frontier.csv also holds the figures "
@@ -21,7 +21,8 @@ _NOTES = (
     "did best within its bit rate on other channels, and one more has the best net SE. Periods under the standard's "
     "least, 4 ms, are allowed too.",
     "Pilots are not on the bit axis. The tables give them, and the net SE and the UL share count them.",
-    "A line joins the points of a curve that no cheaper point of it matches. The others are drawn pale.",
+    "A line joins the points of a curve that no cheaper point of it matches. The others are drawn pale. "
+    "Bars are 95 % intervals, less what each run's channels add to all points alike, so they serve to compare points.",
     "A set-up has paid off once the scheme has spent less in all than NR would have for the same subband SGCS. "
     "≤ marks a point that is more accurate than any of NR's, and is held against NR's best. "
     '"Costs more" marks such a point that also spends more in every slot, and "below NR" one that is coarser than all '
@@ -29,7 +30,6 @@ _NOTES = (
     "The floor is the rate-distortion bound for an encoder that sees the true channel and spends every bit on the "
     "uplink. It is drawn only where all channels are Gauss-Markov.",
 )
-_NOT_IN_BRIEF = ("Predicted", "ZF SE", "UL", "DL", "DL pilots", "UL share (%)", "With pilots (s)")
 
 
 def by_case(points: Sequence[Point]) -> dict[str, list[Point]]:
@@ -71,14 +71,12 @@ def refusal_lines(report: dict[str, Any]) -> list[str]:
     return lines
 
 
-def run_warnings(points: Sequence[Point]) -> list[Block]:
-    """The section of a page that holds them, if there are any."""
-    lines = dict.fromkeys(f"{each['curve']}: {each['warnings']}." for each in points if each["warnings"])
-    return [Heading("Warnings of the runs"), Notes(list(lines))] if lines else []
-
-
 def measured(point: Point, key: str, digits: int) -> str:
-    return figure(point[key], digits, point[f"{key}_ci95"])
+    return figure(point[key], digits, point.get(f"{key}_ci95")) + _mark(point, key)
+
+
+def _mark(point: Point, key: str) -> str:
+    return WRONG * (point[key] is not None and key in point["wrong"].split())
 
 
 def settings(point: Point) -> str:
@@ -86,47 +84,44 @@ def settings(point: Point) -> str:
     return point["settings"].partition(" ")[2].replace("feedback.", "").replace("nr.", "")
 
 
-def frontier_tables(points: Sequence[Point], brief: bool = False) -> list[Table]:
-    """One for each case."""
-    note = (
-        "Bits and UL sounding (resource elements) are for one MS and slot, and set-up is in all. SGCS and SE are for "
-        "subband precoders. SE is the cell's, in bit/s/Hz. ± is a 95 % interval."
+def frontier_tables(points: Sequence[Point], per_report: bool = False) -> list[Table]:
+    """For each case: what every configuration achieves, and what it spends."""
+    achieved = (
+        "Bits are for one MS: UL and DL, with the set-up spread. SGCS and rates are for subband precoders. ± is a 95 % "
+        "interval, which the paired differences narrow."
+    )
+    spent = (
+        "Bits and UL sounding are for one MS and slot, DL pilots for the cell, and set-up is in all. Pilots and "
+        "sounding are in resource elements."
     )
     tables = []
     for case, own in by_case(points).items():
-        rows = [_cells(each) for each in own]
-        header = [name for name in rows[0] if not (brief and name in _NOT_IN_BRIEF)]
-        header = [name for name in header if any(row[name] != MISSING for row in rows)]
-        cells = [[row[name] for name in header] for row in rows]
-        tables.append(Table(f"Every configuration at {case}" if case else "Every configuration", header, cells, note))
+        for title, cells, note in (("Every configuration", _gains, achieved), ("What each spends", _costs, spent)):
+            size = ("Bits a report", "bits_per_report") if per_report else ("Bits a slot", "bits_per_slot")
+            rows = [{"Scheme": each["curve"], size[0]: figure(each[size[1]], 1), **cells(each)} for each in own]
+            header = [name for name in rows[0] if any(row[name] != MISSING for row in rows)]
+            named = f"{title} at {case}" if case else title
+            tables.append(Table(named, header, [[row[name] for name in header] for row in rows], note))
     return tables
 
 
-def _settings_table(points: Sequence[Point]) -> Table:
-    cases = ["Case"] if points[0]["case"] else []
-    rows = [
-        [*(each["case"] for _ in cases), each["curve"], figure(each["bits_per_slot"], 1), settings(each)]
-        for each in points
-    ]
-    return Table("The settings of each", [*cases, "Scheme", "Bits/slot", "Settings"], rows)
+def _gains(point: Point) -> dict[str, str]:
+    rates = {"Cell (Mbit/s)": measured(point, "cell_mbps", 1), "5 % point (Mbit/s)": measured(point, "p5_mbps", 2)}
+    if point["cell_mbps"] is None:
+        rates = {"Net ZF SE (bit/s/Hz)": measured(point, "net_se_zf_subband", 1)}
+    accuracy = {"NMSE (dB)": measured(point, "nmse_db", 2), "SGCS": measured(point, "sgcs_subband", 3)}
+    return {**accuracy, **rates, "Settings": settings(point)}
 
 
-def _cells(point: Point) -> dict[str, str]:
+def _costs(point: Point) -> dict[str, str]:
     return {
-        "Scheme": point["curve"],
         "Whose": WHOSE[point["origin"]],
-        "Bits/slot": figure(point["bits_per_slot"], 1),
-        "UL": figure(point["ul_bits_per_slot"], 1),
-        "DL": figure(point["dl_bits_per_slot"], 1),
-        "Set-up": figure(point["setup_bits"], 0),
+        "UL bits": figure(point["ul_bits_per_slot"], 1),
+        "DL bits": figure(point["dl_bits_per_slot"], 1),
+        "Set-up bits": figure(point["setup_bits"], 0),
         "UL sounding": figure(point["ul_pilots_per_slot"], 0),
         "DL pilots": figure(point["dl_pilots_per_slot"], 0),
-        "UL share (%)": figure(100 * point["ul_share"], 1),
-        "NMSE (dB)": measured(point, "nmse_db", 2),
-        "Predicted": figure(point["predicted_nmse_db"]),
-        "SGCS": measured(point, "sgcs_subband", 3),
-        "ZF SE": measured(point, "se_zf_subband", 1),
-        "Net SE": measured(point, "net_se_zf_subband", 1),
+        "UL share (%)": figure(100 * point["ul_share"], 1) + _mark(point, "ul_share"),
         "Paid off (s)": _payoff(point, "paid_off"),
         "With pilots (s)": _payoff(point, "paid_off_with_pilots"),
     }
@@ -144,16 +139,14 @@ def write_frontier_page(folder: Path, cases: Sequence[Case], report: dict[str, A
         for base in (case.base for case in cases)
     )
     blocks: list[Block] = [
+        Notices(report["notices"]),
         f"{'; or '.join(cells)}. All schemes play the same channels. The bit axis counts reports, DL control, a share "
         "of the broadcast, and set-up.",
-        warning_notes(report["warnings"], refusal_lines(report)),
+        *refusal_lines(report),
         *target_lines(report),
-        *draw_all(folder, cases, report["target_nmse_db"]),
-        Heading("How to read this"),
-        *_NOTES,
-        Heading("Figures"),
-        *frontier_tables(report["points"]),
-        _settings_table(report["points"]),
-        *run_warnings(report["points"]),
+        Row(draw_all(folder, cases, report["target_nmse_db"])),
+        Fold("Paired differences at equal bits", [*paired_tables(report["paired"])], open=len(report["paired"]) < 200),
+        Fold("Every configuration, and what it spends", [*frontier_tables(report["points"], cases[0].per_report)]),
+        Fold("How to read this", [*_NOTES]),
     ]
     write_page(folder / "report.html", "The overhead frontier", blocks)

@@ -4,6 +4,9 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from pathalign.measure.intervals import figure_of
+from pathalign.measure.notices import spoilt
+from pathalign.measure.throughput import DATA_SHARE
 from pathalign.registry.lookup import find_scheme
 from pathalign.scenario.schema import Scenario
 from pathalign.studies.floor import floor_db
@@ -13,6 +16,26 @@ Point = dict[str, Any]
 #: The `origin` of the paper's scheme when it tracks on a model of this project's.
 MIXED = "paper+pathalign"
 _UL_BITS, _DL_BITS = ("ul_report", "ul_setup"), ("dl_control", "dl_broadcast", "dl_setup")
+#: The ways to count bits, each with its column: the set-up spread or left out, and without or with NR's CRCs.
+ACCOUNTINGS = {
+    "spread": "bits_per_slot",
+    "steady": "running_bits_per_slot",
+    "spread_crc": "crc_bits_per_slot",
+    "steady_crc": "crc_running_bits_per_slot",
+}
+#: The columns that have an interval, and the summary's field of each.
+FIELDS = {
+    "nmse_db": "nmse_db",
+    "sgcs": "sgcs",
+    "se_zf": "sum_se.zf",
+    "sgcs_subband": "sgcs_subband",
+    "se_zf_subband": "sum_se_subband.zf",
+    "net_se_zf": "net_se.zf",
+    "net_se_zf_subband": "net_se_subband.zf",
+    "cell_mbps": "throughput.cell_mbps",
+    "p5_mbps": "throughput.p5_mbps",
+}
+_SPOILABLE = FIELDS | {"predicted_nmse_db": "predicted_nmse_db", "ul_share": "overhead", "dl_share": "overhead"}
 _PARTLY_ONCE = ("ul_setup", "dl_setup", "ul_pilots")
 
 
@@ -20,12 +43,13 @@ def point(
     base: Scenario, configuration: Configuration, summary: dict[str, Any], setup_slots: int | None = None
 ) -> Point:
     """Bits, elements and UL pilots are for one MS, with its share of what is broadcast. The rest is the cell's."""
-    ledger, intervals, mobiles = summary["ledger"], summary["ci95"], len(summary["ms"])
+    ledger, mobiles = summary["ledger"], len(summary["ms"])
     total = {kind: cost["total"] for kind, cost in ledger.items()}
     ms_slots = sum(ms["slots"] for ms in summary["ms"])
     uplink, downlink = total["ul_report"] / ms_slots, (total["dl_control"] + total["dl_broadcast"]) / ms_slots
     setup = (total["ul_setup"] + total["dl_setup"]) / mobiles
-    bits = uplink + downlink + setup / (setup_slots or ms_slots / mobiles)
+    bits = {way: _bits(summary, (*_UL_BITS, *_DL_BITS), way, setup_slots) / ms_slots for way in ACCOUNTINGS}
+    reports = sum(ms["reports"] for ms in summary["ms"])
 
     def costs(weights: dict[str, float]) -> tuple[float, float]:
         """For one MS: what it spends once, and what in every slot. Refreshes and sounding that go on are the latter."""
@@ -34,14 +58,13 @@ def point(
         return max(0.0, once) / mobiles, running / ms_slots
 
     up, down = 1 / base.radio.ul_bits_per_element, 1 / base.radio.dl_bits_per_element
-    once_bits, running_bits = costs(dict.fromkeys((*_UL_BITS, *_DL_BITS), 1))
+    once_bits, _ = costs(dict.fromkeys((*_UL_BITS, *_DL_BITS), 1))
     once_elements, running_elements = costs(
         dict.fromkeys(_UL_BITS, up) | dict.fromkeys(_DL_BITS, down) | {"ul_pilots": 1, "dl_pilots": 1}
     )
 
-    def with_interval(name: str, field: str, part: str | None = None) -> dict[str, float | None]:
-        value, half = (source[field] if part is None else source[field][part] for source in (summary, intervals))
-        return {name: value, f"{name}_ci95": half}
+    def with_interval(name: str) -> dict[str, float | None]:
+        return {name: figure_of(summary, FIELDS[name]), f"{name}_ci95": figure_of(summary["ci95"], FIELDS[name])}
 
     words = {key: json.dumps(value, separators=(",", ":")).strip('"') for key, value in configuration.overrides.items()}
     return {
@@ -49,35 +72,58 @@ def point(
         "scheme": configuration.scheme,
         "settings": " ".join(f"{key}={value}" for key, value in words.items()),
         "budget_bits": configuration.overrides.get(BUDGET),
-        "bits_per_slot": bits,
-        "bits_per_s": bits / base.cell.slot_s,
+        "bits_per_slot": bits["spread"],
+        "bits_per_s": bits["spread"] / base.cell.slot_s,
         "ul_bits_per_slot": uplink,
         "dl_bits_per_slot": downlink,
         "setup_bits": setup,
         "dl_pilots_per_slot": ledger["dl_pilots"]["per_slot"],
         "ul_pilots_per_slot": total["ul_pilots"] / ms_slots,
-        **with_interval("nmse_db", "nmse_db"),
+        **with_interval("nmse_db"),
         "predicted_nmse_db": summary["predicted_nmse_db"],
         "floor_nmse_db": floor_db(base, max(ms["ul_bits_per_slot"] for ms in summary["ms"])),
-        **with_interval("sgcs", "sgcs"),
-        **with_interval("se_zf", "sum_se", "zf"),
+        **with_interval("sgcs"),
+        **with_interval("se_zf"),
         "se_zf_perfect": summary["sum_se"]["zf_perfect"],
         "runs": summary["runs"],
         "warnings": "; ".join(summary["warnings"]),
         "origin": _origin(base, configuration),
         "period_slots": configuration.overrides.get("feedback.period_slots", base.feedback.period_slots),
-        **with_interval("sgcs_subband", "sgcs_subband"),
-        **with_interval("se_zf_subband", "sum_se_subband", "zf"),
+        **with_interval("sgcs_subband"),
+        **with_interval("se_zf_subband"),
         "se_zf_subband_perfect": summary["sum_se_subband"]["zf_perfect"],
-        **with_interval("net_se_zf", "net_se", "zf"),
-        **with_interval("net_se_zf_subband", "net_se_subband", "zf"),
+        **with_interval("net_se_zf"),
+        **with_interval("net_se_zf_subband"),
         "ul_share": summary["overhead"]["ul_share"],
         "dl_share": summary["overhead"]["dl_share"],
         "once_bits": once_bits,
-        "running_bits_per_slot": running_bits,
+        "running_bits_per_slot": bits["steady"],
         "once_elements": once_elements,
         "running_elements_per_slot": running_elements,
+        "crc_bits_per_slot": bits["spread_crc"],
+        "crc_running_bits_per_slot": bits["steady_crc"],
+        "bits_per_report": total["ul_report"] / reports if reports else None,
+        **with_interval("cell_mbps"),
+        **with_interval("p5_mbps"),
+        "wrong": " ".join(name for name, field in _SPOILABLE.items() if spoilt(summary, field)),
     }
+
+
+def _bits(summary: dict[str, Any], kinds: Sequence[str], accounting: str, setup_slots: int | None) -> float:
+    """The cell's bits of some kinds in a run."""
+    ledger = summary["ledger_with_crc" if accounting.endswith("crc") else "ledger"]
+    if accounting.startswith("steady"):
+        return sum(_lasting(ledger, kind, summary["slots"]) for kind in kinds)
+    stay = sum(ms["slots"] for ms in summary["ms"]) / len(summary["ms"])
+    return sum(ledger[kind]["total"] * (stay / (setup_slots or stay) if kind in _PARTLY_ONCE else 1) for kind in kinds)
+
+
+def net_share(base: Scenario, summary: dict[str, Any], accounting: str, setup_slots: int | None) -> float:
+    """What a net figure is multiplied by, if its DL bits are counted another way."""
+    more = _bits(summary, _DL_BITS, accounting, setup_slots) - summary["ledger"]["dl_bits"]["total"]
+    elements = base.cell.tones * base.radio.symbols_per_slot * summary["slots"]
+    left = (DATA_SHARE if summary["throughput"] else 1) - summary["overhead"]["dl_share"]
+    return max(1 - more / base.radio.dl_bits_per_element / elements / left, 0) if left > 0 else 1
 
 
 def _lasting(ledger: dict[str, Any], kind: str, slots: int) -> float:

@@ -11,6 +11,7 @@ from pathalign.scenario.loading import load_scenario
 from pathalign.scenario.schema import Scenario
 from pathalign.studies.frontier.ladders import PERIOD, Configuration, without_ms_keys
 from pathalign.studies.workers import Plan
+from shared.notices import Code
 
 #: A trial covers at least this many pairs of an MS and a run, unless it plays traces, which have no other runs.
 _LINKS = 8
@@ -40,7 +41,7 @@ class Scores:
 class Trials:
     """Of one cell, with its own link and delay: runs of another seed, or the steps of traces before the scored ones."""
 
-    def __init__(self, base: Scenario) -> None:
+    def __init__(self, base: Scenario, longest: int | None = None) -> None:
         mobiles = base.mobiles
         traced = [ms for ms in mobiles if ms.trace is not None]
         keys: dict[str, Any] = {"seed": base.seed ^ 1, "runs": 1 if traced else math.ceil(_LINKS / len(mobiles))}
@@ -55,14 +56,14 @@ class Trials:
                 self._most_slots, keys["cell.train_slots"] = steps - training, training
                 cell = without_ms_keys(cell, "train_slots")
             else:
-                self.doubt = (
+                self.doubt = Code.UNLIKE(
                     "the traces have too few steps before the scored ones, so codebooks and periods were chosen on "
                     "steps that are also scored, which favours the schemes that have a choice"
                 )
         self._cell, self._keys = cell, keys
         self._delay = max(base.link_of(ms).delay_slots for ms in mobiles)
         #: The longest period of which both the study and a trial score a whole one.
-        self.longest = max(1, min(base.slots - base.warmup_slots, self._most_slots - self._delay))
+        self.longest = longest or max(1, min(base.slots - base.warmup_slots, self._most_slots - self._delay))
         #: The report periods on offer, ascending.
         self.periods = [
             period

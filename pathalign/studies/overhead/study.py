@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pathalign.measure.intervals import differences
 from pathalign.scenario.loading import Source, load_scenario
 from pathalign.scenario.overrides import leaf_keys
 from pathalign.store.files import Destination
@@ -14,6 +15,7 @@ from pathalign.studies.grid import grid, study_scenario
 from pathalign.studies.notes import announce_warnings
 from pathalign.studies.overhead.page import write_overhead_page
 from pathalign.studies.workers import open_study
+from shared.notices import Code
 
 DEFAULT_ANTENNAS, DEFAULT_COUNTS = (32, 64, 128, 256), (2, 4, 8, 16)
 DEFAULT_SCHEMES = ("dumb-dft", "smart-innovation", "nr-etype2", "nr-fetype2")
@@ -44,7 +46,7 @@ def overhead(
     fair = {"cell.statistics": "sounded"} if base.cell.statistics == "auto" else {}
     base = load_scenario(base, {**fair, "cell.deltas": None})
     by_antennas, by_count = (
-        [Case(each.name, each.scenario) for each in grid(base, {}, vary, base.runs, _MOST_VALUES)]
+        [Case(each) for each in grid(base, {}, vary, base.runs, _MOST_VALUES)]
         for vary in ({"cell.antennas": antennas}, {"population.count": counts})
     )
     cases = [*by_antennas, *by_count]
@@ -54,9 +56,11 @@ def overhead(
     samples = [each for case in cases for each in case.samples]
     doubts = overruled(cases, [key for key in leaf_keys(overrides or {}) if key != BUDGET])
     if base.cell.statistics == "known":
-        doubts.append('cell.statistics is "known", so the sounding that path aligning needs is not counted')
+        doubts.append(
+            Code.UNLIKE('cell.statistics is "known", so the sounding that path aligning needs is not counted')
+        )
     if "cell.deltas" in (overrides or {}):
-        doubts.append("cell.deltas has no effect, since each array takes the values of Corollary 1.2")
+        doubts.append(Code.NO_EFFECT("cell.deltas has no effect, since each array takes the values of Corollary 1.2"))
     warnings = announce_warnings(samples, overrides, more=doubts)
     folder = Path(out)
     with open_study(folder, {"study": "overhead", "schemes": names}, samples, jobs, scheduler, progress) as workers:
@@ -64,6 +68,10 @@ def overhead(
         workers.follow("Pilots", [case.pilots_plan(each) for case in cases for each in case.points])
     for case in cases:
         size = {"antennas": case.base.cell.antennas, "mobiles": len(case.base.mobiles)}
+        best = max(case.points, key=lambda each: each["net_se_zf_subband"] or 0, default={})
+        for each in case.points:
+            change = differences(*(case.summaries[x["settings"]] for x in (best, each)))["net_se_subband.zf"]
+            each["behind_best"], each["behind_best_ci95"] = change
         case.points = sorted(
             (size | each for each in case.points), key=lambda p: (names.index(p["scheme"]), p["curve"])
         )

@@ -5,21 +5,26 @@ from dataclasses import asdict, astuple, fields
 from pathlib import Path
 from typing import Any
 
+from pathalign.measure.intervals import differences
+from pathalign.measure.notices import Listed
 from pathalign.measure.rates import RATE_NAMES
-from pathalign.pages.page import Block, Heading, write_page
+from pathalign.pages.page import Block, Heading, Notices, write_page
 from pathalign.pages.tables import Table, count, counted, figure
 from pathalign.store.files import write_csv
-from pathalign.studies.notes import warning_notes
 from pathalign.studies.paper.findings import BOTH_KINDS, FULL_NAMES, Case, Findings
 from pathalign.studies.paper.plots import draw_all
 from pathalign.studies.paper.verdicts import LEEWAY, Claim
 
+_NOTE = (
+    "± is a 95 % interval over runs. The differences are from the smart MS with one scalar a tap and Δ varying, paired "
+    "by run. Bits are those of MS 0."
+)
 _VERDICTS = ("holds", "depends", "fails")
 
 
-def write_paper_page(folder: Path, findings: Findings, claims: list[Claim], warnings: list[str]) -> None:
+def write_paper_page(folder: Path, findings: Findings, claims: list[Claim], notices: list[Listed]) -> None:
     _write_tables(folder, findings, claims)
-    notes = warning_notes(warnings)
+    notes = Notices(notices)
     write_page(folder / "report.html", "The paper's results, measured", [notes, *_blocks(folder, findings, claims)])
 
 
@@ -36,6 +41,8 @@ def claims_table(claims: list[dict[str, Any]]) -> Table:
 def _figures(findings: Findings, case: Case) -> dict[str, Any]:
     summary = findings.outcomes[case].summary
     first = summary["ms"][0]
+    smart = findings.outcomes[Case("smart")].summary
+    nmse, se = differences(smart["ms"][0], first)["nmse_db"], differences(smart, summary)["sum_se.zf"]
     selectivity, rest = findings.jiang_parts_db() if case.scheme == "jiang" else (None, None)
     return {
         "scheme": case.scheme,
@@ -50,6 +57,10 @@ def _figures(findings: Findings, case: Case) -> dict[str, Any]:
         "dl_bits_per_slot": first["dl_bits_per_slot"],
         "selectivity_db": selectivity,
         "rest_db": rest,
+        "nmse_db_difference": nmse.value,
+        "nmse_db_difference_ci95": nmse.ci95,
+        "se_zf_difference": se.value,
+        "se_zf_difference_ci95": se.ci95,
     }
 
 
@@ -100,6 +111,7 @@ def _blocks(folder: Path, findings: Findings, claims: list[Claim]) -> list[Block
                 figure(row["nmse_db"], 2, row["nmse_db_ci95"]),
                 figure(row["predicted_nmse_db"]),
                 *(figure(row[name], 1, row[f"{name}_ci95"]) for name in ("se_mf", "se_zf")),
+                *(figure(row[name], 2, row[f"{name}_ci95"]) for name in ("nmse_db_difference", "se_zf_difference")),
                 *(count(row[name]) for name in ("ul_bits_per_slot", "dl_bits_per_slot")),
             ]
         )
@@ -111,6 +123,8 @@ def _blocks(folder: Path, findings: Findings, claims: list[Claim]) -> list[Block
         "Predicted",
         "MF SE",
         "ZF SE",
+        "NMSE against smart",
+        "ZF SE against smart",
         "UL bits/slot",
         "DL bits/slot",
     ]
@@ -125,5 +139,5 @@ def _blocks(folder: Path, findings: Findings, claims: list[Claim]) -> list[Block
         Heading("Plots"),
         *draw_all(folder, findings),
         Heading("Figures"),
-        Table("Every case", header, rows, "± is a 95 % interval over runs. Bits are those of MS 0."),
+        Table("Every case", header, rows, _NOTE),
     ]

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from pathalign.scenario.loading import load_scenario
 from pathalign.store.files import Destination
 from pathalign.studies.grid import study_scenario
-from pathalign.studies.notes import announce_alerts, announce_warnings
+from pathalign.studies.notes import announce_warnings, study_notices
 from pathalign.studies.paper.claims import judge
 from pathalign.studies.paper.findings import (
     DATA_SNRS_DB,
@@ -67,7 +67,7 @@ def paper(
         outcomes = dict(zip([*whole, *alone], workers.run("Cases", scenarios), strict=True))
         further = {case: outcomes.pop(case) for case in alone}
         findings = Findings(base, deltas, outcomes, further, prediction_mse(base), random_overlaps(base, deltas))
-    announce_alerts((alert for each in outcomes.values() for alert in each.alerts), warnings)
+    notices = study_notices(warnings, ((case.scheme, each.summary["notices"]) for case, each in outcomes.items()))
     claims = judge(findings)
-    write_paper_page(folder, findings, claims, warnings)
+    write_paper_page(folder, findings, claims, notices)
     return [asdict(claim) for claim in claims]

@@ -2,6 +2,7 @@ import shlex
 
 import numpy as np
 import pytest
+from scipy import stats
 from typer.testing import CliRunner
 
 import pathalign
@@ -9,6 +10,7 @@ from pathalign.cli.app import app
 from pathalign.scenario.overrides import parse_settings
 from pathalign.studies.frontier.ladders import Configuration
 from pathalign.studies.frontier.looks import curve_looks
+from pathalign.studies.frontier.paired import Sample, at_bits
 from pathalign.studies.frontier.payoff import payoff
 from pathalign.studies.frontier.trials import Trials
 from tests.helpers import WIDE, saved, small
@@ -42,16 +44,63 @@ def test_each_case_gets_a_panel_and_nr_a_period_that_suits_it(tmp_path, figures)
     options = {"schemes": ["nr-type1", "smart-innovation"], "budgets": [8], "vary": {"ms.rho": [0.5, 0.9999]}}
     points = pathalign.frontier(small(ONE), out=tmp_path, runs=2, jobs=1, **options)["points"]
     panels = figures["frontier"].axes
-    assert [axes.get_title() for axes in panels] == ["ms.rho=0.5", "ms.rho=0.9999"]
+    assert [axes.get_title() for axes in panels] == [f"correlation from slot to slot {rho}" for rho in (0.5, 0.9999)]
     periods = []
-    for axes in panels:
-        own = [point for point in points if point["case"] == axes.get_title()]
-        drawn = {value for line in axes.lines for value in line.get_ydata()}
+    for axes, case in zip(panels, ("ms.rho=0.5", "ms.rho=0.9999"), strict=True):
+        own = [point for point in points if point["case"] == case]
+        drawn = {value for line in axes.lines if line.get_marker() != "_" for value in line.get_ydata()}
         assert drawn == {point["sgcs_subband"] for point in own}
         assert all(point["ul_bits_per_slot"] <= 8 * 1.05 for point in own)
         best = max((point for point in own if point["origin"] == "nr"), key=lambda point: point["sgcs_subband"])
         periods.append(best["period_slots"])
     assert periods[0] == 1 < periods[1]
+
+
+def test_a_curve_is_met_at_equal_bits_by_its_best_points():
+    curve = [Sample(bits, np.array([value, value + 1])) for bits, value in ((10, 1), (20, 1.5), (40, 3), (80, 2))]
+    found = {bits: (values[0], spends) for bits in (5, 20, 60, 100) for values, spends in [at_bits(curve, bits)]}
+    assert found == {5: (1, "more"), 20: (2, "equal"), 60: (3, "equal"), 100: (3, "fewer")}
+
+
+def test_rivals_are_paired_with_the_first_scheme_under_each_way_of_counting(tmp_path, table, figures):
+    scenario = small(ONE, slots=8, runs=4)
+    options = {"schemes": ["ideal", "nr-type1"], "budgets": [16], "jobs": 1, "per_report": True}
+    report = pathalign.frontier(scenario, out=tmp_path, **options)
+    ours, theirs = (
+        max((x for x in report["points"] if x["scheme"] == name), key=lambda x: x["sgcs_subband"])
+        for name in options["schemes"]
+    )
+    played = [pathalign.run(scenario, parse_settings(each["settings"].split())).summary for each in (theirs, ours)]
+    low, high = stats.ttest_rel(*(each["per_run"]["sgcs_subband"] for each in played)).confidence_interval()
+    rows = {row["accounting"]: row for row in report["paired"] if row["metric"] == "sgcs_subband"}
+    assert (rows["spread"]["difference"], rows["spread"]["difference_ci95"]) == pytest.approx(
+        ((low + high) / 2, (high - low) / 2)
+    )
+    coded = pathalign.run(scenario, {"feedback.scheme": "ideal", "link.crc": True}).summary
+    for end, summary in (("", played[1]), ("_crc", coded)):
+        bits = {kind: cost["per_slot"] for kind, cost in summary["ledger"].items()}
+        assert rows[f"spread{end}"]["bits_per_slot"] == pytest.approx(bits["ul_bits"] + bits["dl_bits"])
+        assert rows[f"steady{end}"]["bits_per_slot"] == pytest.approx(
+            bits["ul_bits"] + bits["dl_bits"] - bits["dl_setup"]
+        )
+    net = next(
+        row for row in report["paired"] if (row["metric"], row["accounting"]) == ("net_se_zf_subband", "spread_crc")
+    )
+    assert net["value"] == pytest.approx(coded["net_se_subband"]["zf"])
+    assert len(table(tmp_path / "paired.csv")) == len(report["paired"])
+    assert (theirs["period_slots"], theirs["bits_per_report"]) == (1, played[0]["ms"][0]["ul_bits_per_slot"])
+    assert figures["frontier"].axes[-1].get_xlabel() == "Bits a report"
+
+
+def test_with_no_nmse_there_is_no_plot_of_it_and_with_a_scheduler_one_of_throughput(tmp_path, figures):
+    scenario = small(ONE, slots=6, downlink__scheduler="pf")
+    (point, *_) = pathalign.frontier(scenario, out=tmp_path, schemes=["nr-type1"], budgets=[16], runs=1, jobs=1)[
+        "points"
+    ]
+    assert set(figures) == {"frontier", "running", "throughput", "cell_edge"}
+    assert [axes.get_ylabel() for axes in figures["frontier"].axes] == ["Subband SGCS"]
+    drawn = [tuple(xy) for line in figures["throughput"].axes[0].lines for xy in line.get_xydata()]
+    assert (point["ul_bits_per_slot"], point["cell_mbps"]) in drawn
 
 
 def test_on_learnt_statistics_only_the_plain_model_is_the_papers(tmp_path, figures):
