@@ -37,6 +37,3 @@ def export(
     for array in arrays:
         print(f"{array.name} {array.shape}: {array.meaning}")
     print(printable(f"Written to {out}. `pathalign inspect` on it prints a scenario that plays it."))
-
-
-COMMANDS = (inspect, export)

@@ -91,7 +91,9 @@ def schemes(as_json: options.Json = False, plugins: options.Plugins = None) -> N
 
 
 def keys(
-    word: Annotated[str, typer.Argument(help="Only the keys whose name holds this, such as link or snr.")] = "",
+    word: Annotated[
+        str, typer.Argument(help="Only the keys whose name or meaning holds this, such as snr or speed.")
+    ] = "",
     as_json: options.Json = False,
 ) -> None:
     """List the keys of a scenario, with their meanings, defaults and ranges."""
@@ -99,15 +101,13 @@ def keys(
 
     from pathalign.scenario.reference import all_keys
 
-    found = [key for key in all_keys() if word.lower() in key.name]
+    found = [key for key in all_keys() if word.lower() in f"{key.name} {key.meaning}".lower()]
+    found.sort(key=lambda key: word.lower() not in key.name)
     if not found:
-        raise InputError(f"no key's name holds {word!r}; `pathalign keys` lists them all")
+        raise InputError(f"no key's name or meaning holds {word!r}; `pathalign keys` lists them all")
     if as_json:
         print_json([{name: text.replace("`", "") for name, text in asdict(key).items()} for key in found])
         return
     for key in found:
         text = f"{key.meaning} Allowed: {key.allowed}.{f' Default: {key.default}.' if key.default else ''}"
         print(key.name, fill(text.replace("`", ""), 100, initial_indent="    ", subsequent_indent="    "), sep="\n")
-
-
-COMMANDS = (deltas, example, schemes, keys)
