@@ -10,7 +10,7 @@ from pathlib import Path
 import pathalign
 from benchmarks.timing import Findings
 
-COUNT, BATCHES = 512, (4, 16, 64)
+COUNT, BATCHES = 512, (4, 8, 32)
 
 
 def measure() -> Findings:

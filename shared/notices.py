@@ -31,6 +31,7 @@ class Code(Enum):
     ONE_DROP = CARE, "The figures cover one drop of a random population."
     SLOT_LENGTH = WRONG, "The symbols of a slot do not fit its length.", "overhead", *_NET
 
+    SPREAD_MISSED = CARE, "A CDL profile cannot have the angular spread that was asked for."
     LATE_PATHS = NOTE, "Clusters of an urban macro link come too late to be served, and are left out."
 
     # Traces and data sets.

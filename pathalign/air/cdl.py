@@ -18,8 +18,9 @@ Not modelled: a mechanical tilt, and the scaling of K-factors in section 7.7.6.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,9 @@ from pathalign.air.cdl_tables import PROFILES, RAY_OFFSETS, Profile
 from shared.arrays import Array
 from shared.errors import InputError
 from shared.panel import Panel
+
+#: A spread counts as met within this share.
+_NEAR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,21 +55,55 @@ class Scaling:
     spread_deg: float | None = None
     #: The mean wanted, or two limits between which it is drawn.
     mean_deg: Sequence[float] | None = None
+    #: Without it, the standard's factor stands whatever spread it gives.
+    searched: bool = True
 
-    def applied(self, angles: Array, power: Array, draw: float) -> Array:
-        """(spread / the table's) (angles - the table's mean) + mean, in radians. `draw` is uniform in [0, 1).
+    def applied(self, angles: Array, power: Array, draw: float, zenith: bool) -> Array:
+        """factor (angles - the table's mean) + mean, in radians. `draw` is uniform in [0, 1).
 
-        The table's mean is arg z and its spread √(-2 ln |z|), with z = Σ power exp(j angle).
+        The standard's factor is the spread wanted over the table's. Angles wrap and zeniths end at the poles, so that
+        may miss by far, most of all beside a line of sight. Then the factor is searched for, and no ray turns past 180°.
         """
         if self.spread_deg is None and self.mean_deg is None:
             return angles
         z = np.sum(power * np.exp(1j * angles))
-        offsets = np.angle(np.exp(1j * angles) / z)
-        if self.spread_deg is not None:
-            offsets *= math.radians(self.spread_deg) / math.sqrt(-2 * math.log(abs(z)))
-        if self.mean_deg is None:
-            return offsets + np.angle(z)
-        return offsets + math.radians(self.mean_deg[0] + draw * (self.mean_deg[-1] - self.mean_deg[0]))
+        offsets, mean = np.angle(np.exp(1j * angles) / z), np.angle(z)
+        if self.mean_deg is not None:
+            mean = math.radians(self.mean_deg[0] + draw * (self.mean_deg[-1] - self.mean_deg[0]))
+
+        def placed(offsets: Array) -> Array:
+            return (offsets + mean).clip(0, np.pi) if zenith else offsets + mean
+
+        def stretched(factor: float) -> Array:
+            turned = (factor * offsets).clip(-np.pi, np.pi)
+            return placed(turned - np.angle(np.sum(power * np.exp(1j * turned))))
+
+        if (wanted := self.spread_deg) is None:
+            return placed(offsets)
+        plain = placed(offsets * (math.radians(wanted) / math.sqrt(-2 * math.log(abs(z)))))
+        if not self.searched or self.met_by(spread_deg(plain, power)):
+            return plain
+        return stretched(_least_factor(lambda factor: spread_deg(stretched(factor), power) - wanted))
+
+    def met_by(self, spread_deg: float) -> bool:
+        return self.spread_deg is None or math.isclose(spread_deg, self.spread_deg, rel_tol=_NEAR, abs_tol=1e-3)
+
+
+def spread_deg(angles: Array, power: Array) -> float:
+    """The circular rms spread √(-2 ln |z|), with z = Σ power exp(j angle). The mean is arg z."""
+    return math.degrees(math.sqrt(max(0, -2 * math.log(abs(np.sum(power * np.exp(1j * angles)))))))
+
+
+def _least_factor(excess: Callable[[float], float]) -> float:
+    """Where `excess` first reaches 0, or else where it comes nearest."""
+    from scipy.optimize import brentq
+
+    factors, found = [0.0, *np.geomspace(0.25, 256, 41)], []
+    for low, high in pairwise(factors):
+        found.append(excess(high))
+        if found[-1] >= 0:
+            return float(brentq(excess, low, high, xtol=1e-13))
+    return float(factors[1 + np.argmax(np.round(found, 6))])
 
 
 class Geometry(ABC):
@@ -143,7 +181,8 @@ class Cdl(Geometry):
         drawn_deg = 360.0 * rng.random()
         self.heading_deg = drawn_deg if heading_deg is None else heading_deg
         aod, aoa, zod, zoa = (
-            scaling.applied(angle, power, rng.random()) for scaling, angle in zip(scalings, angles, strict=True)
+            scaling.applied(angle, power, rng.random(), zenith)
+            for scaling, angle, zenith in zip(scalings, angles, (False, False, True, True), strict=True)
         )
         self.rays = Rays(power, aod + math.radians(aod_offset_deg), aoa, zod.clip(0, np.pi), zoa.clip(0, np.pi))
 

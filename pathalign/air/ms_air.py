@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from pathalign.air.cdl import Cdl, CdlLink, Geometry, Scaling
+from pathalign.air.cdl import Cdl, CdlLink, Geometry, Scaling, spread_deg
 from pathalign.air.channels import GUARD_TAPS, CdlChannel, Channel, Distorted, RingChannel, synchronised
 from pathalign.air.names import channel_name
 from pathalign.air.receiver import Receiver
 from pathalign.air.uma import Uma
+from pathalign.scenario.formats import Old
 from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
@@ -21,6 +22,8 @@ from shared.streams import Purpose, SlotNoise, stream
 
 DEFAULT_CDL_DOPPLER_HZ = 50.0
 _MOST_LATE = 0.01
+#: The key of each angle's spread.
+_SPREADS = {"aod": "asd_deg", "aoa": "asa_deg", "zod": "zsd_deg", "zoa": "zsa_deg"}
 #: The DL is made up to this many slots at once, as long as the whole cell's slots hold no more than so many values.
 _BLOCK_SLOTS, _BLOCK_VALUES = 16, 1 << 18
 
@@ -115,19 +118,21 @@ class MsAir:
         if ms.uma is not None:
             made = Uma(ms.uma, cell, ms.antennas, rng, ms.doppler_hz)
             if made.late_power > _MOST_LATE:
-                self.notices = [
-                    Code.LATE_PATHS(
-                        f"more than {100 * _MOST_LATE:.0f} % of its power comes over a quarter of a symbol late, "
-                        "and is left out of its channel"
-                    )
-                ]
+                late = f"more than {100 * _MOST_LATE:.0f} % of its power comes over a quarter of a symbol late"
+                self._notice(Code.LATE_PATHS(f"{late}, and is left out of its channel"))
             return made
         doppler_hz = DEFAULT_CDL_DOPPLER_HZ if ms.doppler_hz is None else ms.doppler_hz
-        scalings = [
-            Scaling(ms.asd_deg, ms.mean_aod_deg),
-            Scaling(ms.asa_deg, ms.mean_aoa_deg),
-            Scaling(ms.zsd_deg, ms.mean_zod_deg),
-            Scaling(ms.zsa_deg, ms.mean_zoa_deg),
-        ]
+        searched = not self._scenario.has(Old.PLAIN_SPREADS)
+        scalings = [Scaling(getattr(ms, key), getattr(ms, f"mean_{x}_deg"), searched) for x, key in _SPREADS.items()]
         table = (ms.cdl or "", cell.antennas, ms.delay_spread_s, doppler_hz, ms.aod_offset_deg)
-        return Cdl(*table, rng, panel=cell.panel, ms_antennas=ms.antennas, scalings=scalings)
+        cdl = Cdl(*table, rng, panel=cell.panel, ms_antennas=ms.antennas, scalings=scalings)
+        for (angle, key), scaling in zip(_SPREADS.items(), scalings, strict=True):
+            if searched and not scaling.met_by(got := spread_deg(getattr(cdl.rays, angle), cdl.rays.power)):
+                cause = "the line of sight holds most of the power" if ms.cdl in ("D", "E") else "no scaling gives more"
+                missed = f"{key} is {scaling.spread_deg:g}, but CDL-{ms.cdl} is played with {got:.0f}°"
+                self._notice(Code.SPREAD_MISSED(f"{missed}, since {cause}"))
+        return cdl
+
+    def _notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)

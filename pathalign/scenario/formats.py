@@ -19,6 +19,7 @@ class Old(Enum):
     FEW_WARNINGS = 1, "Only schemes, statistics and deadlines gave warnings."
 
     TRUSTED_TRACES = 2, "Zeros between the tones of a comb gave ghost taps, and scrambled antennas went unnoticed."
+    PLAIN_SPREADS = 2, "A CDL's angles were scaled by the standard's factor, whatever spread that gave."
     UNSOUNDED_TRACES = 2, "The ledger had no sounding after the training on a trace."
     SILENT_INTERVALS = 2, "Nothing warned that the intervals of a trace cover only the noise."
 

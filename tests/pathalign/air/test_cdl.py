@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+import pathalign
 from pathalign.air.cdl import Cdl, Scaling
 from pathalign.air.cdl_tables import PROFILES, RAY_OFFSETS
+from pathalign.air.ms_air import MsAir
 from shared.errors import InputError
 from shared.panel import Panel
 
@@ -186,3 +188,26 @@ def test_angles_are_scaled_and_moved_and_the_mean_is_drawn_within_its_limits():
     drawn = [make(seed=seed, scalings=[Scaling(None, [-60.0, 40.0]), *[Scaling()] * 3]).rays for seed in range(40)]
     means = [circular(each.aod, each.power)[0] for each in drawn]
     assert -60 <= min(means) < -45 and 25 < max(means) <= 40
+
+
+@pytest.mark.parametrize("profile", "ABCDE")
+@pytest.mark.parametrize(("angle", "key"), [("aod", "asd"), ("aoa", "asa"), ("zod", "zsd"), ("zoa", "zsa")])
+def test_a_spread_is_the_one_asked_for_or_a_notice_gives_it(profile, angle, key):
+    spreads = []
+    for wanted in (2, 10, 22, 30, 45, 60, 120):
+        scenario = pathalign.load_scenario({"ms": [{"cdl": profile, f"{key}_deg": wanted}], "cell": {"antennas": 2}})
+        air = MsAir(scenario, scenario.mobiles[0], 0, range(1))
+        rays = air._geometry(np.random.default_rng(0)).rays
+        spreads.append(got := circular(getattr(rays, angle), rays.power)[1])
+        if air.notices:
+            assert wanted > 22 and got < 0.96 * wanted
+            assert [f"played with {got:.0f}°" in text for text in air.notices] == [True]
+        else:
+            assert got == pytest.approx(wanted, rel=0.053)
+    assert np.diff(spreads).min() > -1e-6
+
+
+def test_a_searched_spread_keeps_the_mean_and_an_old_folder_keeps_the_standards_factor():
+    new, old = (make("D", scalings=[Scaling(), Scaling(30.0, [20.0], x), *[Scaling()] * 2]).rays for x in (True, False))
+    np.testing.assert_allclose(circular(new.aoa, new.power), [20, 30])
+    assert circular(old.aoa, old.power)[1] == pytest.approx(22.6, abs=0.1)
