@@ -1,10 +1,12 @@
 """The MS core. It takes DL bits and received pilots, gives UL bits, and knows no socket or clock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 from shared.arrays import Array
 from shared.errors import DecodeError, OutOfStep
-from shared.schemes.halves import MsContext, MsHalf
+from shared.schemes.halves import MsContext, MsHalf, StackedHalf
 from shared.wire.access import Access, Grants, preamble_bits, with_preamble
 from shared.wire.bits import BitReader, Bits
 from shared.wire.cqi import CqiFormat
@@ -12,6 +14,14 @@ from shared.wire.signalling import SETUP_REQUEST, SILENCE, Downlink, Header, Upl
 
 #: Finds the MS half that a scheme code names.
 HalfLookup = Callable[[int], Callable[[MsContext, BitReader], MsHalf]]
+
+
+class _Draft(NamedTuple):
+    """A report that waits for those of other MSs."""
+
+    half: StackedHalf
+    content: Any
+    send: Callable[[Bits], Uplink]
 
 
 class MobileStation:
@@ -28,6 +38,26 @@ class MobileStation:
 
     def step(self, slot: int, downlink: Downlink | None, receive: Callable[[], Array]) -> Uplink:
         """Answer one slot. `downlink` is None if none was heard; `receive` gives the slot's pilots, y."""
+        return self.step_all(slot, [(self, downlink, receive)])[0]
+
+    @staticmethod
+    def step_all(
+        slot: int, turns: Sequence[tuple["MobileStation", Downlink | None, Callable[[], Array]]]
+    ) -> list[Uplink]:
+        """What `step` gives for each of several MSs. Halves that can be stacked make their reports in one call."""
+        sent = [mobile._begin(slot, downlink, receive) for mobile, downlink, receive in turns]
+        stacks: dict[Callable[..., list[Bits]], dict[int, _Draft]] = {}
+        for i, each in enumerate(sent):
+            if isinstance(each, _Draft):
+                stacks.setdefault(each.half.reports, {})[i] = each
+        for reports, stack in stacks.items():
+            for (i, draft), report in zip(
+                stack.items(), reports([each.content for each in stack.values()]), strict=True
+            ):
+                sent[i] = draft.send(report)
+        return cast(list[Uplink], sent)
+
+    def _begin(self, slot: int, downlink: Downlink | None, receive: Callable[[], Array]) -> Uplink | _Draft:
         if downlink is not None and downlink.setup is not None:
             self.set_up(slot, downlink.setup)
         elif self.half is not None and self.half.listens and slot != self._next_slot:
@@ -62,15 +92,20 @@ class MobileStation:
         delta = read_broadcast(downlink.broadcast, half.context.deltas)
         if received is None:
             self._keep(received := receive())
+        if isinstance(half, StackedHalf):
+            return _Draft(half, half.draft(slot, received), partial(self._send, half, received, resource))
         try:
             report = half.report(slot, delta, downlink.control, received)
         except OutOfStep:
             self.half = None
             return Uplink(request=SETUP_REQUEST)
+        return self._send(half, received, resource, report)
+
+    def _send(self, half: MsHalf, received: Array, resource: int | None, report: Bits) -> Uplink:
         if self._preamble:
             heard = received if self._heard is None else self._heard
             cqi = None if self._cqi is None else self._cqi.measure(heard, half.context.tones)
-            report = with_preamble(access, half.report_lengths(), report, cqi)
+            report = with_preamble(self._access, half.report_lengths(), report, cqi)
         return Uplink(report, resource=resource)
 
     def _keep(self, received: Array) -> None:

@@ -10,7 +10,7 @@ from pathalign.progress import Progress
 from pathalign.registry.lookup import ms_half
 from shared.arrays import Array
 
-#: The pilots of this many MSs are received together. More would only fill the processor's cache.
+#: This many MSs receive their pilots and report together. More would only fill the processor's cache.
 _TOGETHER = 16
 
 
@@ -30,9 +30,10 @@ def play(world: World, progress: Progress) -> None:
             listening = [k for k in group if k in pilots]
             heard = Receiver.hear_all(slot, [(receivers[k], pilots[k]) for k in listening])
             received = dict(zip(listening, heard, strict=True))
-            for k in group:
-                sent[k] = mobiles[k].step(slot, cell.heard(k), partial(receive, k))
-                cell.check(k, sent[k])
+            turns = [(mobiles[k], cell.heard(k), partial(receive, k)) for k in group]
+            for k, uplink in zip(group, MobileStation.step_all(slot, turns), strict=True):
+                cell.check(k, uplink)
+                sent[k] = uplink
         cell.close(sent)
         progress.advance(len(world.runs))
     world.finish()

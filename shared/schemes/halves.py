@@ -237,6 +237,22 @@ class MsHalf(ABC):
         """The report (runs, bits). Raise OutOfStep to ask for a new set-up instead."""
 
 
+class StackedHalf(MsHalf):
+    """An MS half whose reports are quicker to make for many MSs at once. No report depends on another MS's."""
+
+    @abstractmethod
+    def draft(self, slot: int, received: Array) -> Any:
+        """All that this MS's report is to be made from."""
+
+    @staticmethod
+    @abstractmethod
+    def reports(drafts: Sequence[Any]) -> list[Bits]:
+        """The report of each draft."""
+
+    def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
+        return self.reports([self.draft(slot, received)])[0]
+
+
 def scheme_code(name: str) -> int:
     """The 16 bits that name a scheme in a set-up message."""
     return zlib.crc32(name.encode()) & 0xFFFF

@@ -10,10 +10,12 @@ from shared.arrays import Array
 from shared.errors import DecodeError
 from shared.notices import Code
 from shared.pilots import PRB_TONES, BeamPilots, NoPilots, Pilots, PortPilots
+from shared.reuse import content, reused
 from shared.schemes.halves import BsContext, BsHalf, Estimate
 from shared.schemes.nr.config import configured
 from shared.schemes.nr.setup import revision_of, write_setup
 from shared.schemes.nr.shapes import panel_shape
+from shared.statistics.derived import Derived
 from shared.statistics.interface import Statistics
 from shared.wire.bits import BitReader, Bits, BitWriter
 
@@ -138,7 +140,9 @@ class PortSelection(Nr):
 
     def _steer(self, statistics: Statistics) -> None:
         context, design = self.context, self.context.feedback.nr.port_design
-        self._beams = port_beams(statistics, self._config, design, context.antennas, context.tones, context.panel)
+        how = self._config.codebook, self._config.band, design, context.antennas, context.tones, context.panel
+        key = content(port_beams, statistics.values, *how) if isinstance(statistics, Derived) else None
+        self._beams = reused(key, lambda: port_beams(statistics, self._config, *how[2:]), bulky=True)
         self._pilots = BeamPilots(self._beams, self._config.every_prbs)
 
     def _at_antennas(self, precoders: Array) -> Array:

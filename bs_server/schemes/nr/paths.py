@@ -5,8 +5,6 @@ band resolve. Soundings, MS antennas and polarisations all count as looks at the
 so only powers are kept: the uplink's phases say nothing of the downlink's.
 """
 
-import hashlib
-
 import numpy as np
 from scipy import linalg
 
@@ -23,9 +21,6 @@ _LOOKS, _DIRECTIONS, _PAIRS = 32, 256, 4096
 _LEAST_NEW = 0.3
 #: Loads the fit of the gains, in which close pairs would otherwise cancel each other with large ones.
 _LOADING = 0.03
-_MOST_KEPT = 1024
-
-_found: dict[object, Array] = {}
 
 
 def array_of(panel: Panel | None, antennas: int) -> Panel:
@@ -35,17 +30,6 @@ def array_of(panel: Panel | None, antennas: int) -> Panel:
 
 def find_paths(soundings: Soundings) -> Array:
     """(paths, 4), in the order found: the direction cosines across and up, the delay in samples, and the power."""
-    # A study tries many settings on the same soundings.
-    digest = hashlib.sha256(np.ascontiguousarray(soundings.gains).data).digest()
-    key = (digest, soundings.gains.shape, soundings.delays.tobytes(), soundings.tones, soundings.carrier_ratio)
-    if (key, soundings.panel) not in _found:
-        if len(_found) >= _MOST_KEPT:
-            _found.clear()
-        _found[key, soundings.panel] = _search(soundings)
-    return _found[key, soundings.panel].copy()
-
-
-def _search(soundings: Soundings) -> Array:
     array = array_of(soundings.panel, soundings.gains.shape[-1])
     looks = _looks(soundings.gains, array.places)
     cosines = _directions(array, soundings.carrier_ratio, looks.reshape(-1, array.places))

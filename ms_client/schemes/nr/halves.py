@@ -11,7 +11,8 @@ from ms_client.schemes.nr.targets import eigenvector_targets, port_targets, prb_
 from ms_client.schemes.predictor import ORDER, Predictor
 from ms_client.schemes.rank import choose_rank
 from shared.arrays import Array
-from shared.schemes.halves import MsContext, MsHalf
+from shared.reuse import content, reused_each
+from shared.schemes.halves import MsContext, StackedHalf
 from shared.schemes.nr.setup import SetupReader
 from shared.schemes.nr.shapes import Shape
 from shared.schemes.nr.timing import Timing
@@ -21,9 +22,11 @@ from shared.wire.bits import BitReader, Bits
 _AIMED_SLOTS = 8
 #: What a slot counts for that the report will serve only if the next one comes later than expected.
 _UNEXPECTED = 0.1
+#: A codebook, and the targets of one run that a report from it is to match.
+_Wish = tuple[Any, Array]
 
 
-class Nr(MsHalf):
+class Nr(StackedHalf):
     """Type I and eType II: a report on the channel as it is now, unless the configuration has a timing.
 
     With one, each interval's precoders are fitted to the predicted channel of the slots that will use them. Those slots
@@ -62,41 +65,47 @@ class Nr(MsHalf):
     def report_lengths(self) -> Sequence[int]:
         return self._codebook.lengths if self._codebook.rank_by_length else ()
 
-    def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
-        return np.array(self._packed(slot, received))
-
-    def _packed(self, slot: int, received: Array) -> list[Bits]:
-        """Each run's report. It is padded to the longest of its rank, as its share of the uplink would be."""
+    def draft(self, slot: int, received: Array) -> list[_Wish]:
         if not self.listens:
             self.listen(slot, received)
-        codebook, ranks = self._codebook, choose_rank(self._newest, self._codebook.max_rank)
-        x, rows = self._targets(slot, int(ranks.max())), {}
-        # The cores send the choice of a length, and that is then the rank indicator.
-        skipped = codebook.rank_bits if codebook.rank_by_length else 0
-        for rank in set(ranks.tolist()):
-            runs = np.flatnonzero(ranks == rank)
-            for run, pmi in zip(runs.tolist(), search(codebook, x[runs, :rank]), strict=True):
-                packed = codebook.pack(*pmi)[0, skipped:]
-                rows[run] = np.zeros(codebook.lengths[rank - 1] if skipped else codebook.max_bits, np.uint8)
-                rows[run][: len(packed)] = packed
-        return [rows[run] for run in range(len(ranks))]
+        ranks = choose_rank(self._newest, self._codebook.max_rank).tolist()
+        return [(self._codebook, x[:rank]) for x, rank in zip(self._targets(slot, max(ranks)), ranks, strict=True)]
+
+    @staticmethod
+    def reports(drafts: Sequence[list[_Wish]]) -> list[Bits]:
+        wishes = [wish for draft in drafts for wish in draft]
+        keys = [content(_packed, *wish) for wish in wishes]
+        rows = iter(reused_each(keys, lambda places: _packed([wishes[i] for i in places])))
+        return [np.array([next(rows) for _ in draft]) for draft in drafts]
 
     def _targets(self, slot: int, layers: int) -> Array:
         timing = self._config.timing
         if timing is None:
-            h = self._newest if self._config.filter == "none" else self._predictor.channels(np.zeros(1))[:, 0]
-            return self._targets_of(self._on_all_prbs(h), layers)
+            return self._at(np.zeros(1), layers)[0][:, 0]
         assert self._heard is not None
         after, weights = _aims(timing, self._use(timing, slot))
         aimed = weights > 0
-        h = self._predictor.channels((slot - self._heard + after[aimed]) / timing.interval_slots)
+        x, power = self._at((slot - self._heard + after[aimed]) / timing.interval_slots, layers)
         # A prediction fades as it grows less sure, and should count for that much less.
-        power = np.vecdot(h, h).real.sum(axis=(2, 3))
         scale = np.sqrt(weights[aimed] * power / (power.max(axis=1, keepdims=True) + TINY))
-        x = self._targets_of(self._on_all_prbs(h), layers).swapaxes(1, 2) * scale[:, None, :, None, None, None]
+        x = x.swapaxes(1, 2) * scale[:, None, :, None, None, None]
         grouped = np.zeros((len(x), layers, *after.shape, *x.shape[3:]), complex)
         grouped[:, :, aimed] = x
         return self._of_all_slots(grouped)
+
+    def _at(self, times: Array, layers: int) -> tuple[Array, Array]:
+        """The targets (runs, times, ...) and the channel's power (runs, times), so many occasions after the newest."""
+        config, filtered = self._config, self._config.filter != "none"
+
+        def make(places: list[int]) -> list[tuple[Array, Array]]:
+            h = self._predictor.channels(times[places]) if filtered else self._newest[:, None]
+            x, power = self._targets_of(self._on_all_prbs(h), layers), np.vecdot(h, h).real.sum(axis=(2, 3))
+            return [(x[:, i].copy(), power[:, i].copy()) for i in range(len(places))]
+
+        heard = self._predictor.name() if filtered else content(self._newest) if config.target != "prbs" else None
+        name = heard, type(self)._targets_of, config.target, config.band, config.every_prbs, layers
+        x, power = zip(*reused_each([heard and (name, time) for time in times.tolist()], make), strict=True)
+        return np.stack(x, axis=1), np.stack(power, axis=1)
 
     def _targets_of(self, h: Array, layers: int) -> Array:
         return (prb_targets if self._config.target == "prbs" else eigenvector_targets)(h, self._config.band, layers)
@@ -142,6 +151,22 @@ class PortSelection(Nr):
     def _of_all_slots(self, x: Array) -> Array:
         """One band after the other, since each slot has receive combiners of its own."""
         return x.reshape(*x.shape[:2], -1, *x.shape[-2:])
+
+
+def _packed(wishes: Sequence[_Wish]) -> list[Bits]:
+    """The report of each. It is padded to the longest of its rank, as its share of the uplink would be."""
+    alike: dict[tuple[Any, tuple[int, ...]], list[int]] = {}
+    for i, (codebook, x) in enumerate(wishes):
+        alike.setdefault((codebook, x.shape), []).append(i)
+    rows = {}
+    for (codebook, (rank, *_)), places in alike.items():
+        # The cores send the choice of a length, and that is then the rank indicator.
+        skipped = codebook.rank_bits if codebook.rank_by_length else 0
+        for i, pmi in zip(places, search(codebook, np.array([wishes[i][1] for i in places])), strict=True):
+            packed = codebook.pack(*pmi)[0, skipped:]
+            rows[i] = np.zeros(codebook.lengths[rank - 1] if skipped else codebook.max_bits, np.uint8)
+            rows[i][: len(packed)] = packed
+    return [rows[i] for i in range(len(wishes))]
 
 
 def _aims(timing: Timing, use: Array) -> tuple[Array, Array]:
