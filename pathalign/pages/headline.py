@@ -73,7 +73,7 @@ def _result(summary: Summary) -> str:
         )
     end = "_subband" * has_nr(summary)
     return (
-        f"Zero forcing reaches {_value(summary, f'sum_se{end}.zf', 1, 'bit/s/Hz')}, "
-        f"{share(f'sum_se{end}.zf', f'sum_se{end}.zf_perfect')}. After the downlink's overhead, "
+        f"Zero forcing on each {'subband' if end else 'tone'} reaches {_value(summary, f'sum_se{end}.zf', 1, "
+        f"'bit/s/Hz')}, {share(f'sum_se{end}.zf', f'sum_se{end}.zf_perfect')}. After the downlink's overhead, "
         f"{_value(summary, f'net_se{end}.zf', 1)} remain."
     )

@@ -22,7 +22,7 @@ from shared.pilots import FftPilots
 #: Up to this many MSs are named one by one, and a plot has rows for this many. `slots.csv` has them all.
 MOST_NAMED, MOST_ROWS = 16, 128
 _MOST_COLUMNS, _MOST_DELTAS = 400, 8
-_MARGINS = 0.55, 0.65, 0.1
+_MARGINS = 0.65, 0.65, 0.1
 #: Each lane of the timeline shows the last of its events that occurs.
 _LANES = (
     {

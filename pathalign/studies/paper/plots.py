@@ -7,7 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pathalign.pages.plots import COLOURS, NMSE_LABEL, SE_LABEL, Gallery, Plot, colours, legend_below, style
+from pathalign.pages.plots import (
+    COLOURS,
+    COLUMN,
+    NMSE_LABEL,
+    PAGE,
+    SE_LABEL,
+    Gallery,
+    Plot,
+    colours,
+    legend_below,
+    style,
+)
 from pathalign.studies.paper.findings import BOTH_KINDS, FULL_NAMES, SCALARS, Case, Findings
 
 _CODEBOOKS = ("dumb-joint", "dumb-dft", "dumb-householder")
@@ -19,23 +30,25 @@ def draw_all(folder: Path, found: Findings) -> list[Plot]:
     gallery = Gallery(folder)
     for name, scheme, rivals in (("smart", "smart", ("smart",)), ("dumb", "dumb-dft", _CODEBOOKS)):
         caption = f"NMSE of a {name} MS with one scalar a tap, beside ideal feedback, for each Δ rule."
-        with gallery.figure(f"{name}_nmse", caption, 9.5, 4) as figure:
+        with gallery.figure(f"{name}_nmse", caption, PAGE, 2.9) as figure:
             _nmse_panels(figure, found, (scheme, "ideal"), with_jiang=True)
         caption = f"Sum SE of {name} MSs with one scalar a tap. Bars are 95 % intervals."
-        with gallery.figure(f"{name}_sum_se", caption, 9.5, 3.8) as figure:
+        with gallery.figure(f"{name}_sum_se", caption, PAGE, 2.9) as figure:
             for axes, precoder in zip(figure.subplots(1, 2), ("mf", "zf"), strict=True):
                 _rates_by_delta(axes, found, precoder, (*rivals, "ideal"))
             legend_below(figure, 3)
-    with gallery.figure("codebooks", "Optimal compression against the two codebooks.", 9.5, 3.6) as figure:
+    with gallery.figure("codebooks", "Optimal compression against the two codebooks.", PAGE, 2.7) as figure:
         _nmse_panels(figure, found, _CODEBOOKS, with_jiang=False)
-    with gallery.figure("feedback_amount", "ZF sum SE against the amount of feedback, with Δ varying.", 7, 4) as figure:
+    with gallery.figure(
+        "feedback_amount", "ZF sum SE against the amount of feedback, with Δ varying.", COLUMN, 2.9
+    ) as figure:
         _rates_by_amount(figure.subplots(), found)
-        legend_below(figure, 4)
+        legend_below(figure, 2)
     caption = "The prediction MSE matrix of MS 0 after the last slot, with Δ varying. Each block is one tap's antennas."
-    with gallery.figure("prediction_mse", caption, 9.5, 4.3) as figure:
+    with gallery.figure("prediction_mse", caption, PAGE, 3.2) as figure:
         _mse_pictures(figure, found)
     caption = "What the verdicts depend on: the values of Δ, the data SNR, and the antennas. One scalar a tap."
-    with gallery.figure("depends", caption, 11, 3.8) as figure:
+    with gallery.figure("depends", caption, PAGE, 2.7) as figure:
         for draw, axes in zip((_by_delta, _by_data_snr, _by_antennas), figure.subplots(1, 3), strict=True):
             draw(axes, found)
         legend_below(figure, 4)

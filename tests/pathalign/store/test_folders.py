@@ -61,12 +61,10 @@ def test_the_ledger_is_the_length_of_the_logged_bits(written):
 
 def test_the_report_is_self_contained_and_its_plots_are_saved(written):
     page = (written.folder / "report.html").read_text()
-    assert [source[:5] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:"] * 6
+    assert [source[:5] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:"] * 4
     assert f"{written.nmse_db:.2f}" in page
     names = {path.name for path in (written.folder / "plots").iterdir()}
-    assert names == {
-        f"{name}.{kind}" for name in ("nmse", "sum_se", "ledger", "aligning", "timeline") for kind in ("png", "pdf")
-    }
+    assert names == {f"{name}.{kind}" for name in ("nmse", "sum_se", "aligning") for kind in ("png", "pdf", "svg")}
 
 
 @pytest.mark.parametrize(
