@@ -71,9 +71,10 @@ def _result(summary: Summary) -> str:
             f"The cell carries {_value(summary, cell, 1, 'Mbit/s')}, {share(cell, 'throughput.perfect_cell_mbps')}. "
             f"95 % of MSs get {_value(summary, 'throughput.p5_mbps', 2, 'Mbit/s')} or more."
         )
-    end = "_subband" * has_nr(summary)
+    end, each = ("_subband", "subband") if has_nr(summary) else ("", "tone")
+    rate = f"sum_se{end}.zf"
     return (
-        f"Zero forcing on each {'subband' if end else 'tone'} reaches {_value(summary, f'sum_se{end}.zf', 1, "
-        f"'bit/s/Hz')}, {share(f'sum_se{end}.zf', f'sum_se{end}.zf_perfect')}. After the downlink's overhead, "
+        f"Zero forcing on each {each} reaches {_value(summary, rate, 1, 'bit/s/Hz')}, "
+        f"{share(rate, f'{rate}_perfect')}. After the downlink's overhead, "
         f"{_value(summary, f'net_se{end}.zf', 1)} remain."
     )
