@@ -29,6 +29,7 @@ class Code(Enum):
     CODE_UNCHECKED = CARE, "A change to a plug-in could go unnoticed."
     MIXED_POPULATION = CARE, "Generated MSs stand beside those listed."
     ONE_DROP = CARE, "The figures cover one drop of a random population."
+    SINGLE_RUN = NOTE, "Each run would be a new drop, and there is only one."
     SLOT_LENGTH = WRONG, "The symbols of a slot do not fit its length.", "overhead", *_NET
 
     SPREAD_MISSED = CARE, "A CDL profile cannot have the angular spread that was asked for."

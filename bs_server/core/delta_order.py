@@ -70,13 +70,17 @@ def optimised_plan(config: CellConfig, deltas: list[int]) -> DeltaPlan:
 
 def _stand_in(config: CellConfig) -> CellConfig:
     """The MSs that Δ matters to, with their statistics frozen, each on its quickest half and its own link."""
+    # Of passing MSs, the first that come stand for all.
+    asked = [ms for k, ms in enumerate(config.mobiles) if not ms.passing or (ms.slots and k < SEARCH_MOBILES)]
     mobiles = [
         replace(
             ms, scheme=replace(ms.scheme, bs=ms.scheme.stand_in or ms.scheme.bs), source=KnownStatistics(statistics)
         )
-        for ms in config.mobiles
-        if ms.scheme.pilots is FftPilots and (statistics := ms.source.statistics).taps
+        for ms in asked
+        if ms.scheme.pilots is FftPilots and (statistics := ms.source.held().statistics).taps
     ]
+    for ms in asked:
+        ms.source.release()
     return replace(config, mobiles=tuple(mobiles[:: max(1, math.ceil(len(mobiles) / SEARCH_MOBILES))]), uplink=None)
 
 

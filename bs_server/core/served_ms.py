@@ -38,6 +38,9 @@ class MsConfig:
     #: None unless data is scheduled.
     cqi: CqiFormat | None = None
 
+    #: The BS holds its statistics and its half only from its arrival until it is dismissed.
+    passing: bool = False
+
     @property
     def due_slots(self) -> range:
         """Those in which a report falls due."""
@@ -73,8 +76,9 @@ class ServedMs:
         self._due_slots, self._granted = config.due_slots, isinstance(access, Grants)
         #: The half is told the size of each report.
         self.resized = access is not None and config.scheme.budgeted
-        self._take(config.scheme.bs(context(config.source.statistics)))
-        self._refreshes = 0
+        self.needs_setup, self.held, self._refreshes = True, False, 0
+        if not config.passing:
+            self.arrive()
         #: Whether the MS is sent anything in this slot, and whether a report of it is due.
         self.addressed = self.due = False
         self.setup: Bits | None = None
@@ -90,6 +94,18 @@ class ServedMs:
         self.reported = None if config.cqi is None else ReportedChannel(config.cqi, config.delay_slots)
         self.served: float | None = None if config.cqi is None else 0.0
 
+    def arrive(self) -> None:
+        """Make its `source` and its `half`, which exist while it is `held`."""
+        self.source, self.held = self.config.source.held(), True
+        self._take(self.config.scheme.bs(self._context(self.source.statistics)))
+
+    def dismiss(self) -> None:
+        """Free all that it needed while it was in the cell."""
+        del self.source, self.half
+        self.config.source.release()
+        self.held, self.estimate, self.reported, self.setup = False, None, None, None
+        self._queue.clear()
+
     @property
     def refreshes(self) -> int:
         """How often the statistics have been replaced."""
@@ -103,7 +119,7 @@ class ServedMs:
 
     def open(self, slot: int, delta: int) -> bool:
         """Enter a slot, and say whether it brought new statistics."""
-        source, falls_due = self.config.source, slot in self._due_slots
+        source, falls_due = self.source, slot in self._due_slots
         self._slot, self._delta = slot, delta
         self.ul_pilots = source.observe(slot)
         refreshed = falls_due and source.refresh()

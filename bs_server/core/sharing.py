@@ -33,17 +33,21 @@ class SharedUplink:
     name: str
     #: The seed of an MS's draws under contention, by its id.
     access_seed: Callable[[int], int]
+    #: The number of MSs that grants are sized for, if not all.
+    crowd: int | None = None
 
 
 def plan_access(uplink: SharedUplink, mobiles: Sequence[MsConfig], fixed: Mapping[int, int]) -> list[Access]:
     """How each MS gets onto the uplink. `fixed` has the longest report of each MS whose scheme is not budgeted."""
-    budget, sender_bits = uplink.budget_bits, width_of(len(mobiles))
+    budget, crowd = uplink.budget_bits, uplink.crowd or len(mobiles)
+    come = [k for k, ms in enumerate(mobiles) if ms.slots] or [0]
+    sender_bits = width_of(come[-1] + 1)
     cqi_bits = [ms.cqi.bits if ms.cqi else 0 for ms in mobiles]
     least = [fixed.get(k, MIN_REPORT_BITS + cqi_bits[k]) for k in range(len(mobiles))]
     wanted = max(
-        fixed.get(k, ms.feedback.budget_bits * ms.feedback.period_slots + cqi_bits[k]) for k, ms in enumerate(mobiles)
+        fixed.get(k, mobiles[k].feedback.budget_bits * mobiles[k].feedback.period_slots + cqi_bits[k]) for k in come
     )
-    worst = int(np.argmax(least))
+    worst = max(come, key=least.__getitem__)
     due = np.zeros(max(ms.slots.stop for ms in mobiles), int)
     for slots in (ms.due_slots for ms in mobiles):
         due[slots.start : slots.stop : slots.step] += 1
@@ -56,8 +60,8 @@ def plan_access(uplink: SharedUplink, mobiles: Sequence[MsConfig], fixed: Mappin
         raise _too_small(budget, worst, mobiles[worst], f"{least[worst]} bits{also}", needed)
     if shared is None:
         # No report is longer than MAX_REPORT_BITS, so units of any more would only be coarser.
-        span = min(budget, len(mobiles) * MAX_REPORT_BITS)
-        units = min(span, UNITS_PER_MS * len(mobiles))
+        span = min(budget, crowd * MAX_REPORT_BITS)
+        units = min(span, UNITS_PER_MS * crowd)
         return [Grants(budget, 0) if k in fixed else Grants(span, units) for k in range(len(mobiles))]
     count, bits, probability = shared.count, shared.bits, shared.probability
     if not (1 <= count <= MAX_RESOURCES and needed <= count * bits <= budget and 0 < probability <= 1):
@@ -156,13 +160,15 @@ class Granter:
         sized = next((each.access for each in mobiles if isinstance(each.access, Grants) and each.resized), None)
         ladder = () if sized is None else tuple(map(sized.bits_of, range(1, sized.units + 1)))
         ladder = ladder[: bisect_right(ladder, MAX_REPORT_BITS)]
-        self._accounts = [_Account(k, each, (fixed[k],) if k in fixed else ladder) for k, each in enumerate(mobiles)]
+        self._open = lambda k: _Account(k, mobiles[k], (fixed[k],) if k in fixed else ladder)
+        self._accounts = {k: self._open(k) for k, each in enumerate(mobiles) if each.held}
         self._shares = {delta: count / len(plan.sequence) for delta, count in Counter(plan.sequence).items()}
         #: For the summary.
         self.warnings: dict[str, None] = {}
 
     def allot(self, slot: int, delta: int, active: Sequence[int], logged: Mapping[int, Bits] | None) -> None:
         """Make a slot's grants. Those of a journal, if `logged`, stand whatever the policy says today."""
+        self._accounts |= {k: self._open(k) for k in active if k not in self._accounts}
         views = {k: self._accounts[k].view(slot, delta, self._shares[delta]) for k in active}
         granted = self._checked(slot, views, self._uplink.policy.grant(slot, list(views.values()))) if views else {}
         if logged is not None:

@@ -1,6 +1,8 @@
 """What the core asks of the source of an MS's statistics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from shared.statistics.interface import Statistics
@@ -11,6 +13,13 @@ class StatisticsSource:
 
     #: As they stand now.
     statistics: Statistics
+
+    def held(self) -> "StatisticsSource":
+        """The source to ask. One that is made only when it is needed is made now."""
+        return self
+
+    def release(self) -> None:
+        """Free what `held` has made."""
 
     def observe(self, slot: int) -> int:
         """Take this slot's UL pilots, if any, and return the resource elements not yet counted."""
@@ -38,6 +47,19 @@ class KnownStatistics(StatisticsSource):
     """The paper's AS1 and AS2, taken as given."""
 
     statistics: Statistics
+
+
+class Deferred(StatisticsSource):
+    """The source that `make` gives, held only from its first use until `release`."""
+
+    def __init__(self, make: Callable[[], StatisticsSource]) -> None:
+        self._made = cache(make)
+
+    def held(self) -> StatisticsSource:
+        return self._made()
+
+    def release(self) -> None:
+        self._made.cache_clear()
 
 
 @dataclass

@@ -47,15 +47,16 @@ class BaseStation:
         self.config = config
         peers: dict[str, list[Statistics]] = defaultdict(list)
         for mobile in config.mobiles:
-            peers[mobile.feedback.scheme].append(mobile.source.statistics)
+            peers[mobile.feedback.scheme] += [] if mobile.passing else [mobile.source.statistics]
         self._peers = {name: tuple(each) for name, each in peers.items()}
         self._common: dict[str, dict[str, Any]] = defaultdict(dict)
         self.granter: Granter | None = None
         self._serve()
         #: The statistics that are used for the first time in the open slot, for the journal.
         self.new_statistics: list[NewStatistics] = []
-        for ms_id in range(len(self.mobiles)):
-            self._log_statistics(ms_id, None)
+        for ms_id, mobile in enumerate(config.mobiles):
+            if not mobile.passing:
+                self._log_statistics(ms_id, None)
         self._broadcasts = {delta: broadcast_bits(delta, config.plan.values) for delta in config.plan.values}
         self._changes = {edge for ms in config.mobiles for edge in (0, ms.slots.start, ms.slots.stop)}
         self.slot = 0
@@ -71,9 +72,10 @@ class BaseStation:
         for ms_id, mobile in enumerate(config.mobiles):
             sized = uplink is not None and not mobile.scheme.budgeted
             late = mobile.control_delay_slots > 0 and not mobile.scheme.late_control
-            if sized or late:
+            if (sized or late) and mobile.slots:
                 longest = None if uplink is None else uplink.budget_bits
-                size, controlled = trial_report(mobile, self._context(ms_id, longest, mobile.source.statistics))
+                size, controlled = trial_report(mobile, self._context(ms_id, longest, mobile.source.held().statistics))
+                mobile.source.release()
                 if late and controlled:
                     raise InputError(
                         f"link.control_delay_slots is {mobile.control_delay_slots} for ms[{ms_id}], but scheme "
@@ -120,6 +122,8 @@ class BaseStation:
         if self.config.uplink is not None:
             return "the MSs share the uplink (uplink.budget_bits)"
         for ms_id, mobile in enumerate(self.mobiles):
+            if mobile.config.passing:
+                return "MSs come and go at random (population.arrivals_per_s, population.stay_s)"
             if mobile.config.control_delay_slots:
                 return f"control reaches MS {ms_id} late (link.control_delay_slots)"
             if mobile.config.cqi is not None:
@@ -133,6 +137,10 @@ class BaseStation:
     def _enter_slot(self) -> None:
         if self.slot in self._changes:
             self.active = {i: mobile for i, mobile in enumerate(self.mobiles) if self.slot in mobile.config.slots}
+            for ms_id, mobile in self.active.items():
+                if not mobile.held:
+                    mobile.arrive()
+                    self._log_statistics(ms_id, None)
             # An empty cell goes on broadcasting if all its MSs need Δ.
             told = [mobile.config.told_delta for mobile in self.active.values()]
             self._broadcasting = any(told) or all(mobile.told_delta for mobile in self.config.mobiles)
@@ -148,7 +156,7 @@ class BaseStation:
         self.longest_report = max(self.longest_report, sum(mobile.report_parts))
 
     def _log_statistics(self, ms_id: int, slot: int | None) -> None:
-        if (record := self.mobiles[ms_id].config.source.record()) is not None:
+        if (record := self.mobiles[ms_id].source.record()) is not None:
             self.new_statistics.append(NewStatistics(ms_id, slot, record))
 
     def allot(self, logged: Mapping[int, Bits] | None = None) -> None:

@@ -62,7 +62,7 @@ class Scaling:
         """factor (angles - the table's mean) + mean, in radians. `draw` is uniform in [0, 1).
 
         The standard's factor is the spread wanted over the table's. Angles wrap and zeniths end at the poles, so that
-        may miss by far, most of all beside a line of sight. Then the factor is searched for, and no ray turns past 180°.
+        may miss by far, most of all beside a line of sight. Then a factor is searched for, and no ray passes 180°.
         """
         if self.spread_deg is None and self.mean_deg is None:
             return angles

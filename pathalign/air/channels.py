@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -119,6 +119,24 @@ class Distorted(Channel):
 
     def _make(self, slots: range) -> Array:
         return np.array([self._channel.gains(slot) for slot in slots]) * self._factors
+
+
+class Resting(Channel):
+    """The channel that `make` gives, held only from a call for its gains until `rest`."""
+
+    def __init__(self, make: Callable[[], Channel]) -> None:
+        self._awake = cache(make)
+        self.delays, self.name = self._awake().delays, self._awake().name
+        self.rest()
+
+    def rest(self) -> None:
+        self._awake.cache_clear()
+
+    def gains(self, slot: int) -> Array:
+        return self._awake().gains(slot)
+
+    def _make(self, slots: range) -> Array:
+        return np.array([self.gains(slot) for slot in slots])
 
 
 def synchronised(delays: Array, powers: Array) -> Array:

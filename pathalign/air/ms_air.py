@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pathalign.air.cdl import Cdl, CdlLink, Geometry, Scaling, spread_deg
-from pathalign.air.channels import GUARD_TAPS, CdlChannel, Channel, Distorted, RingChannel, synchronised
+from pathalign.air.channels import GUARD_TAPS, CdlChannel, Channel, Distorted, Resting, RingChannel, synchronised
 from pathalign.air.names import channel_name
 from pathalign.air.receiver import Receiver
 from pathalign.air.uma import Uma
@@ -40,11 +40,9 @@ class MsAir:
             from pathalign.air.recorded import trace_channel
 
             self.channel, self.notices = trace_channel(scenario, ms, ms_id)
+            self.channel.name = channel_name(scenario, ms, ms_id, runs)
         else:
-            self.channel = self._modelled(Purpose.FADING, 1.0, 0)
-            values = len(scenario.mobiles) * len(runs) * ms.antennas * len(self.channel.delays) * cell.antennas
-            self.channel.block_slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
-        self.channel.name = channel_name(scenario, ms, ms_id, runs)
+            self.channel = Resting(self._downlink) if ms.passing else self._downlink()
         #: ν: every tap that may be tracked lies before it.
         self.spread = math.ceil(max(self.channel.delays) - 1e-3) + 1 + (0 if self._ms.taps else GUARD_TAPS)
         if self.spread > cell.tones:
@@ -54,6 +52,19 @@ class MsAir:
         self.noise_var = noise_variance(cell.antennas, cell.tones, scenario.snr_db_of(self._ms))
         noise = SlotNoise(scenario.seed, runs, ms_id, Purpose.NOISE)
         self.receiver = Receiver(self.channel, cell.tones, self.noise_var, noise)
+
+    def _downlink(self) -> Channel:
+        scenario, ms = self._scenario, self._ms
+        channel = self._modelled(Purpose.FADING, 1.0, 0)
+        values = scenario.crowd * len(self._runs) * ms.antennas * len(channel.delays) * scenario.cell.antennas
+        channel.block_slots = max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // values))
+        channel.name = channel_name(scenario, ms, self._id, self._runs)
+        return channel
+
+    def rest(self) -> None:
+        """Free the channel of a passing MS. It is made again if it is asked for."""
+        if isinstance(self.channel, Resting):
+            self.channel.rest()
 
     def blank(self, slot: int) -> bool:
         """Whether the MS has no channel at all in a slot. Only a trace has such slots."""
@@ -95,6 +106,8 @@ class MsAir:
         ms, cell = self._ms, self._scenario.cell
         if ms.taps is not None:
             drift = ms.drift_deg_per_s * cell.slot_s
+            # The fading of a passing MS is not drawn for all the slots before it comes.
+            first_slot += ms.passing * ms.join_slot
             return RingChannel(ring_statistics(self._scenario, ms), self._rngs(purpose), drift, ratio, first_slot)
         name = channel_name(self._scenario, ms, self._id, self._runs)
         delays, links, self.notices = reused((MsAir, name, purpose), lambda: self._links(purpose, ratio))

@@ -30,4 +30,4 @@ def channel_name(scenario: Scenario, ms: Ms, ms_id: int, runs: range, *, heard: 
     file = os.stat(ms.trace) if ms.trace else None
     stamp = file and (file.st_dev, file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns)
     # The number of MSs sets how many slots are made at once, and so the round-off.
-    return hashlib.sha256(repr((texts, stamp, ms_id, runs, len(scenario.mobiles))).encode()).digest()
+    return hashlib.sha256(repr((texts, stamp, ms_id, runs, scenario.crowd)).encode()).digest()

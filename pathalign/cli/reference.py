@@ -36,7 +36,7 @@ def deltas(
     )
     cell, world = plain.cell, World(plain, range(1), Tally(plain))
     allowed = allowed_deltas(cell.antennas, cell.tones, max(air.spread for air in world.air))
-    models = {k: mobile.config.source.statistics.model() for k, mobile in enumerate(world.station.mobiles)}
+    models = {k: mobile.config.source.held().statistics.model() for k, mobile in enumerate(world.station.mobiles)}
     found = {
         (k, delta): collisions(model, cell.tones, delta)
         for k, model in models.items()

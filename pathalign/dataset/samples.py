@@ -57,13 +57,13 @@ def samples(
 
 
 def snapshots(scenario: Scenario) -> Iterator[Responses]:
-    """Without end: slot 0 of every MS of one run after another, each as the responses of one slot, run and MS."""
+    """Without end: the first slot of every MS of one run after another, as responses of one slot, run and MS."""
     for run in counted_from(FIRST_RUN):
         dropped = scenario.of_run(run)
         for k, ms in enumerate(dropped.mobiles):
             true = MsAir(dropped, ms, k, range(run, run + 1)).channel
             true.block_slots = 1
-            yield Responses.of_paths([[true.gains(0)]], [true.delays], scenario.cell.tones)
+            yield Responses.of_paths([[true.gains(ms.join_slot)]], [true.delays], scenario.cell.tones)
 
 
 def _check(scenario: Scenario) -> None:

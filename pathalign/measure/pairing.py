@@ -27,6 +27,8 @@ def _of_the_cell(scenario: Scenario) -> Iterator[tuple[str, Any]]:
     yield "seed", modelled and scenario.seed
     yield from (("runs", scenario.runs), ("slots", scenario.slots), ("warmup", scenario.warmup_slots))
     yield "the number of MSs", len(scenario.mobiles)
+    for key in ("arrivals_per_s", "stay_s"):
+        yield f"population.{key}", getattr(scenario.population, key)
     yield "population.redraw", scenario.redraws
     yield "cell.carrier_hz", any(ms.uma for ms in scenario.mobiles) and scenario.cell.carrier_hz
     yield from ((f"cell.{key}", getattr(scenario.cell, key)) for key in _CELL_KEYS)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bs_server.core.ledger import CELL_COSTS, MS_COSTS, SlotRecord
+from pathalign.measure.arrivals import Visits
 from pathalign.measure.events import events_of
 from pathalign.measure.protocol import SERVICE
 from pathalign.measure.rates import RATE_NAMES
@@ -79,6 +80,7 @@ class Tally:
         self.run_served = np.zeros(runs, np.int64)
         self.delivered = Delivered(scenario, mobiles)
         self.run_service = np.zeros((runs, mobiles, len(SERVICE)), np.int64)
+        self.visits = Visits(scenario)
         self.digests: list[str] = []
         #: Warnings of the whole run.
         self.notices: dict[str, None] = {}
@@ -166,6 +168,7 @@ class Tally:
 
     def add_subbands(self, slots: range, runs: range, ids: list[int], scores: Scores) -> None:
         """Add the subband figures of a block after the warm-up."""
+        self.visits.add_sgcs(slots, runs, ids, scores.sgcs)
         self.sgcs_subband[slots.start : slots.stop, ids] += scores.sgcs.sum(axis=1)
         self.rates_subband[slots.start : slots.stop] += scores.rates[:, :, 0].sum(axis=1)
         self.run_sgcs_subband[runs.start : runs.stop, ids] += scores.sgcs.sum(axis=0)

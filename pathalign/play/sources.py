@@ -36,6 +36,11 @@ def served_as(scenario: Scenario, ms: Ms) -> tuple[Feedback, Scheme]:
     return feedback.model_copy(update={"scheme": REPORTING}), replace(scheme, bs=wrapper, stand_in=None)
 
 
+def spreads_of(scenario: Scenario, airs: list[MsAir]) -> dict[int, int]:
+    """The delay spread ν of each MS that comes."""
+    return {k: air.spread for k, air in enumerate(airs) if scenario.slots_of(scenario.mobiles[k])}
+
+
 def statistics_source(
     scenario: Scenario, airs: list[MsAir], k: int, runs: range, logged: Logged | None = None
 ) -> StatisticsSource:
@@ -47,7 +52,7 @@ def statistics_source(
     if not scenario.learns(ms):
         return KnownStatistics(ring_statistics(scenario, ms))
     # The BS is told how long a delay its cell can have, as a cyclic prefix would, but not this MS's own.
-    longest = max(each.spread for each in airs)
+    longest = max(spreads_of(scenario, airs).values(), default=air.spread)
     ours = _learner(scenario, ms, air.noise_var, longest)
     if scenario.statistics_of(ms) == "reported":
         return KnownStatistics(_training(scenario, ms, ours))
@@ -83,7 +88,7 @@ def _learner(scenario: Scenario, ms: Ms, noise_var: float, longest: int) -> Lear
     compact = reports or cell.panel is not None or ms.antennas > 1 or scenario.sounding.code == "compact"
     rate, shared = UNLIMITED, scenario.uplink.budget_bits
     if scheme.budgeted:
-        rate = ReportRate(feedback.budget_bits if shared is None else shared / len(scenario.mobiles))
+        rate = ReportRate(feedback.budget_bits if shared is None else shared / scenario.crowd)
     elif "scalars_per_tap" in (scheme.keys or ()):
         # A scalar tells of one mode at most, so bits beyond a few tell of no more.
         rate = ReportRate(0, 2 * min(feedback.bits, 4) * feedback.scalars_per_tap / feedback.period_slots)

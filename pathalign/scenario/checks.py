@@ -46,6 +46,7 @@ def check(scenario: Scenario) -> None:
         _check_ms(scenario, ms, f"ms[{k}]")
         if ms.taps is not None:
             values += _check_rings(scenario, ms, f"ms[{k}]") ** 2
+    values *= scenario.crowd / len(scenario.mobiles)
     if values > MAX_COVARIANCE_VALUES:
         raise InputError(
             f"cell.antennas and ms: the filters would hold {values:.2g} covariance values; "
@@ -56,7 +57,9 @@ def check(scenario: Scenario) -> None:
 
 def known_spreads(scenario: Scenario) -> dict[int, int]:
     """The delay spread ν of each MS, in samples, as far as the scenario tells: in any drop, and 1 at least."""
-    spreads = {0: 1} | {k: max(ms.taps) + 1 for k, ms in enumerate(scenario.mobiles) if ms.taps}
+    spreads = {0: 1} | {
+        k: max(ms.taps) + 1 for k, ms in enumerate(scenario.mobiles) if ms.taps and scenario.slots_of(ms)
+    }
     redrawn = scenario.generated if scenario.redraws and scenario.population.rule != "uma" else ()
     return spreads | dict.fromkeys(redrawn, scenario.population.last_tap + 1)
 
@@ -96,11 +99,13 @@ def _check_ms(scenario: Scenario, ms: Ms, name: str) -> None:
             f"{name}.{min(foreign)} does not go with {kinds[0]}; "
             f"allowed there: {', '.join(sorted(CHANNEL_KEYS[kinds[0]]))}"
         )
+    if ms.passing and ms.trace:
+        raise InputError(f"{name}.passing does not go with a trace; allowed: with taps, cdl or uma")
     check_channel(scenario.cell, ms, name)
     scenario.link_of(ms).check(f"{name}.link")
     if scenario.cell.statistics == "known" and ms.taps is None:
         raise InputError(f'cell.statistics is "known", but {name} has a {kinds[0]} channel; allowed: auto, sounded')
-    if ms.join_slot >= scenario.slots:
+    if ms.join_slot >= scenario.slots + ms.passing:
         raise InputError(f"{name}.join_slot is {ms.join_slot}; allowed: 0 to slots - 1 = {scenario.slots - 1}")
     if ms.leave_slot is not None and ms.leave_slot <= ms.join_slot:
         raise InputError(f"{name}.leave_slot is {ms.leave_slot}; allowed: more than join_slot = {ms.join_slot}")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from pathalign.scenario.checks import known_spreads
+from pathalign.scenario.population import own_count
 from pathalign.scenario.schema import Scenario
 from shared.aligning import allowed_deltas
 
@@ -35,9 +36,10 @@ def _of_slots(scenario: Scenario, keys: set[str], old: int) -> Iterator[Follower
     if "warmup" not in keys and new <= (warmup := scenario.warmup_slots) < old:
         moved = warmup * new // old
         yield Follower(["warmup"], moved, f"warmup is {moved}, not {warmup}, {why}", expected=True)
-    if keys & {"ms", "ms.join_slot", "ms.leave_slot"} or not any(new <= ms.join_slot < old for ms in scenario.ms):
+    scripted = scenario.ms[: own_count(scenario.population, scenario.ms)] if scenario.population.lives else scenario.ms
+    if keys & {"ms", "ms.join_slot", "ms.leave_slot"} or not any(new <= ms.join_slot < old for ms in scripted):
         return
-    for k, ms in enumerate(scenario.ms):
+    for k, ms in enumerate(scripted):
         join = ms.join_slot * new // old
         leave = ms.leave_slot and max(ms.leave_slot * new // old, join + 1)
         for key, slot in (("join_slot", join), ("leave_slot", leave)):

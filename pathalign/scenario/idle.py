@@ -164,9 +164,13 @@ def _population(scenario: Scenario, parts: list[str]) -> str | None:
     uma = scenario.population.rule == "uma"
     if parts[0] in (RING_KEYS if uma else UMA_KEYS):
         return "only one-ring MSs read it" if uma else 'only population.rule = "uma" reads it'
-    if parts == ["redraw"] and uma:
-        return "every run is a new urban macro drop"
+    if parts == ["redraw"] and scenario.population.always_drawn:
+        return "every run of an urban macro or living cell is a new drop"
     return "there is one run" if parts == ["redraw"] and scenario.runs == 1 else None
+
+
+def _score(scenario: Scenario, parts: list[str]) -> str | None:
+    return "no MS arrives; set population.arrivals_per_s" if parts == ["usable_sgcs"] and not scenario.lives else None
 
 
 def _ms(scenario: Scenario, parts: list[str]) -> str | None:
@@ -196,6 +200,7 @@ _TABLES: dict[str, Callable[[Scenario, list[str]], str | None]] = {
     "link": _link,
     "uplink": _uplink,
     "downlink": _downlink,
+    "score": _score,
     "population": _population,
     "ms": _ms,
 }

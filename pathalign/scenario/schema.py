@@ -9,8 +9,9 @@ from bs_server.downlink.settings import DownlinkSettings
 from bs_server.policies.settings import UplinkSettings
 from pathalign.registry.lookup import find_scheme, is_built_in
 from pathalign.registry.users.carried import Carried, carry
+from pathalign.scenario.arrivals import most_at_once
 from pathalign.scenario.formats import FORMAT, Old
-from pathalign.scenario.population import own_count, populate
+from pathalign.scenario.population import Size, own_count, populate
 from pathalign.scenario.tables.cell import Cell
 from pathalign.scenario.tables.link import Link
 from pathalign.scenario.tables.ms import Ms
@@ -83,7 +84,20 @@ class Scenario(Table):
     @cached_property
     def mobiles(self) -> list[Ms]:
         """The MSs of the cell: those listed, as far as the population keeps them, then generated ones."""
-        return populate(self.population, self.cell, self.ms, self.seed)
+        return self._populated(0)
+
+    def _populated(self, run: int) -> list[Ms]:
+        return populate(self.population, self.cell, self.ms, self.seed, run, Size(self.slots, self.runs))
+
+    @cached_property
+    def lives(self) -> bool:
+        """Whether MSs come and go at random. All runs then list equally many, some of which may never come."""
+        return any(ms.passing for ms in self.mobiles)
+
+    @cached_property
+    def crowd(self) -> int:
+        """The number of MSs that the cell is sized for: all, or in a living cell the most that are there at once."""
+        return max(most_at_once(list(map(self.slots_of, self.mobiles))), 1) if self.lives else len(self.mobiles)
 
     @property
     def generated(self) -> range:
@@ -97,14 +111,16 @@ class Scenario(Table):
 
     def of_run(self, run: int) -> "Scenario":
         """The scenario whose `mobiles` are those of this run. Unless it `redraws`, that is the scenario itself."""
-        if not (self.population.redraws and run and self.generated):
+        # Run 0 of a living cell is cut loose too, so that it is the same whatever the number of runs.
+        if not (self.population.redraws and self.generated and (run or (self.population.lives and self.runs > 1))):
             return self
-        return self.changed(ms=populate(self.population, self.cell, self.ms, self.seed, run), population=Population())
+        return self.changed(ms=self._populated(run), population=Population())
 
     def changed(self, **keys: Any) -> "Scenario":
         """A copy with other values for some top-level keys, unchecked."""
         copy = self.model_copy(update=keys)
-        vars(copy).pop("mobiles", None)
+        for cached in ("mobiles", "lives", "crowd"):
+            vars(copy).pop(cached, None)
         return copy
 
     def user_code(self) -> Carried:

@@ -35,12 +35,14 @@ class Jiang(BsHalf):
         self._tracker.inherit(old._tracker, partial(BlockCovariance.start, self._tracker.partition, False))
         self._slot, self._hoped = old._slot, self._tracker.error
 
+    def left(self, slot: int) -> bool:
+        return self._slot is not None and self._slot < slot - 1
+
     def need(self, slot: int) -> Need | None:
         context, flat = self.context, self._model.flat
-        left = self._slot is not None and self._slot < slot - 1
         due = slot >= context.first_slot and (slot - context.first_slot) % context.feedback.period_slots == 0
         # On a shared uplink, a report that is due may have to wait for its turn.
-        if left or not (due or (context.flexible and self._slot is not None)):
+        if self.left(slot) or not (due or (context.flexible and self._slot is not None)):
             return None
         covariance = self._hoped.advanced(1).dense()[: flat.modes, : flat.modes]
         return flat.bases[0], covariance / (context.tones * flat.noise_var)

@@ -20,6 +20,9 @@ Need = tuple[Array, Array]
 
 
 class Listener(Protocol):
+    def left(self, slot: int) -> bool:
+        """Whether the MS has left the cell before `slot`."""
+
     def need(self, slot: int) -> Need | None:
         """None if no report of this MS will be due in `slot`."""
 
@@ -49,7 +52,10 @@ class Broadcast:
         self.pilots = BlockPilots(np.ones((PRB_TONES, antennas), complex))
 
     def enter(self, slot: int) -> None:
-        if slot != self._slot and (needs := [need for each in self.listeners if (need := each.need(slot))]):
+        if slot == self._slot:
+            return
+        self.listeners = [each for each in self.listeners if not each.left(slot)]
+        if needs := [need for each in self.listeners if (need := each.need(slot))]:
             start = complex_normal([self._rng], (PRB_TONES, self._antennas))[0]
             self.pilots = BlockPilots(design_pilots(needs, start))
         self._slot = slot

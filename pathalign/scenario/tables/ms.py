@@ -144,6 +144,9 @@ class Ms(Table):
     snr_db: Annotated[Snr | None, Means("This MS's own `cell.snr_db`.", _CELLS)] = None
     join_slot: Annotated[Slot, Means("The first slot in which the MS is in the cell.")] = 0
     leave_slot: Annotated[Slot | None, Means("The first slot in which it is gone.", "it stays")] = None
+    passing: Annotated[
+        bool, Means("Set in a living cell: the MS takes memory only while it is there, and its start is scored.")
+    ] = False
     link: Annotated[
         MsLink | None,
         Means("This MS's own `ul_loss`, `dl_loss`, `burst_slots`, `delay_slots` and `control_delay_slots`.", _CELLS),

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pathalign.scenario.tables.ranges import MAX_MOBILES, Listed, Rho, Share, Spread, TapCount
+from pathalign.scenario.tables.ranges import MAX_MOBILES, Listed, Rho, Seconds, Share, Spread, TapCount
 from shared.limits import MAX_TONES
 from shared.tables import Means, Table, Word
 
@@ -38,7 +38,10 @@ class Population(Table):
     taps: Annotated[TapCount, Means("How many delays a generated MS draws")] = 7
     last_tap: Annotated[int, Field(ge=0, le=MAX_TONES), Means("The longest delay that it can draw, in samples")] = 54
     spread_deg: Annotated[Spread, Means("Half the width of each ring of a generated MS")] = 5.0
-    rho: Annotated[Rho, Means("A generated MS's correlation from slot to slot")] = 0.99
+    rho: Annotated[
+        Rho | Annotated[list[Rho], Field(min_length=2, max_length=2)],
+        Means("A generated MS's correlation from slot to slot, or two limits between which it draws that."),
+    ] = 0.99
     isd_m: Annotated[float, Field(ge=100, le=5000), Means("UMa: the distance between sites.")] = 200.0
     indoor_share: Annotated[Share, Means("UMa: the chance that an MS is indoors.")] = 0.8
     speed_kmh: Annotated[
@@ -48,6 +51,11 @@ class Population(Table):
         Means("UMa: one speed, or [indoors, outdoors]. Each may be two limits, between which an MS draws.", "[3, 30]"),
     ] = Field(default_factory=lambda: [[3.0], [30.0]])
     antennas: Annotated[Literal[1, 2, 4], Means("UMa: the antennas of each MS.")] = 2
+    arrivals_per_s: Annotated[
+        Annotated[float, Field(ge=0, le=1e6)] | None,
+        Means("The rate at which generated MSs arrive, at random. `count` is then the number in slot 0.", "none do"),
+    ] = None
+    stay_s: Annotated[Seconds | None, Means("The mean of a generated MS's exponential stay.", "it stays")] = None
     made: Annotated[
         int,
         Field(ge=0, le=MAX_MOBILES),
@@ -55,6 +63,16 @@ class Population(Table):
     ] = 0
 
     @property
+    def lives(self) -> bool:
+        """Whether the generated MSs come or go."""
+        return self.arrivals_per_s is not None or self.stay_s is not None
+
+    @property
+    def always_drawn(self) -> bool:
+        """Whether the MSs follow from other tables too, and so are drawn again even where they are listed."""
+        return self.rule == "uma" or self.lives
+
+    @property
     def redraws(self) -> bool:
         """Whether other runs have other drops."""
-        return self.redraw or self.rule == "uma"
+        return self.redraw or self.always_drawn

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pathalign.scenario.tables.ranges import Listed, Snr
+from pathalign.scenario.tables.ranges import Listed, Share, Snr
 from shared.limits import MAX_TONES
 from shared.tables import Means, Table
 
@@ -26,9 +26,10 @@ class Score(Table):
         _Count | None,
         Means(
             "How many subbands the `_subband` figures take in a slot. Fewer than all move from slot to slot.",
-            "all, up to 64 antennas; above that, enough for 200 samples of an MS in a run",
+            "all, up to 64 antennas or in a living cell; above that, enough for 200 samples of an MS in a run",
         ),
     ] = None
+    usable_sgcs: Annotated[Share, Means("In a living cell: the subband SGCS from which an estimate is usable.")] = 0.5
     data_snrs_db: Annotated[
         Annotated[list[Snr], Field(min_length=1, max_length=32)] | None,
         Listed,

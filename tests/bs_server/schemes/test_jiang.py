@@ -75,5 +75,5 @@ def test_the_logged_bits_alone_give_the_same_pilots_under_loss_joins_and_new_sta
     np.testing.assert_array_equal(played.station.pilots(1).matrix, replayed.station.pilots(1).matrix)
     first, second = played.station.mobiles
     assert second.refreshes == 1 and second.estimate.predicted_nmse < 0.5
-    assert second.half.context.common["broadcast"].listeners == [first.half, second.half]
+    assert second.half.context.common["broadcast"].listeners == [second.half], "the first has left"
     assert first.half.need(12) is None
