@@ -17,7 +17,7 @@ _TOGETHER = 16
 def play(world: World, progress: Progress) -> None:
     """Play a world to its end, against MSs of its own."""
     cell, station = world.cell, world.station
-    mobiles = [MobileStation(ms_half, len(world.runs)) for _ in world.air]
+    mobiles: dict[int, MobileStation] = {}
     receivers = [air.receiver for air in world.air]
     received: dict[int, Array] = {}
 
@@ -25,6 +25,8 @@ def play(world: World, progress: Progress) -> None:
         return received.pop(k) if k in received else receivers[k].hear(station.slot, station.pilots(k))
 
     while not station.done:
+        if mobiles.keys() != station.active.keys():
+            mobiles = {k: mobiles.get(k) or MobileStation(ms_half, len(world.runs)) for k in station.active}
         slot, pilots, sent, waiting = station.slot, station.sent_pilots(), {}, iter(station.active)
         while group := list(islice(waiting, _TOGETHER)):
             listening = [k for k in group if k in pilots]
