@@ -51,7 +51,7 @@ class Scorer:
     """
 
     def __init__(self, scenario: Scenario, runs: range, channels: list[Channel], tally: Tally) -> None:
-        self._scenario, self._runs, self._channels, self._tally = scenario, runs, channels, tally
+        self._scenario, self._runs, self._channels, self.tally = scenario, runs, channels, tally
         score, count = scenario.score, len(channels)
         snrs_db = [
             [scenario.snr_db_of(ms) for ms in scenario.mobiles],
@@ -69,6 +69,8 @@ class Scorer:
         #: For each slot of the open block, the MSs' true gains and their estimates.
         self._block: list[tuple[dict[int, Array], dict[int, Estimate]]] = []
         self._first_slot, self._layout = 0, list[Any]()
+        #: Takes each slot in place of `score`, where a copy of this scorer does that elsewhere.
+        self.hand_over: Callable[[int, dict[int, Estimate]], None] | None = None
         self.digest = Digest(len(runs))
         self._watcher = Watcher(scenario, tally.run_service[runs.start : runs.stop], tally.ages)
         # Once glibc has seen a large array freed, it keeps smaller ones for reuse. Otherwise it hands each block's
@@ -77,21 +79,27 @@ class Scorer:
 
     def observe(self, record: SlotRecord, estimates: dict[int, Estimate]) -> None:
         """Take a slot that has closed, with the estimates that its precoders use."""
-        scenario, slot, link = self._scenario, record.slot, self._scenario.link
+        slot, link = record.slot, self._scenario.link
         self.digest.add(record)
         with_crc = costs(record, len(self._channels), True, link.code_rate)
         spent = with_crc if link.crc else costs(record, len(self._channels), False)
-        self._tally.add_signalling(record, self._runs, *spent)
-        self._tally.crc_costs[slot] += len(self._runs) * np.concatenate([with_crc[0].sum(axis=0), with_crc[1]])
+        self.tally.add_signalling(record, self._runs, *spent)
+        self.tally.crc_costs[slot] += len(self._runs) * np.concatenate([with_crc[0].sum(axis=0), with_crc[1]])
         self._watcher.observe(record)
+        self.tally.last_estimates |= estimates
+        (self.hand_over or self.score)(slot, estimates)
+
+    def score(self, slot: int, estimates: dict[int, Estimate]) -> None:
+        """The accuracy of a slot. It may run in another process, so it uses only the tally's `add_` methods."""
+        scenario = self._scenario
         gains = {k: self._channels[k].gains(slot) for k in estimates}
         if not scenario.has(Old.SCORED_BLANKS) and (
             blank := [k for k, each in gains.items() if not (each.item(0) or each.any())]
         ):
-            self._tally.add_blanks(slot, self._runs, blank)
+            self.tally.add_blanks(slot, self._runs, blank)
             estimates = {k: estimate for k, estimate in estimates.items() if k not in blank}
         layout = [(k, e.taps, e.edges, e.gains.shape, e.direction_only, e.layered) for k, e in estimates.items()]
-        if layout != self._layout or slot == self._tally.warmup:
+        if layout != self._layout or slot == self.tally.warmup:
             self._score_block()
         if not self._block:
             self._first_slot, self._layout = slot, layout
@@ -105,7 +113,7 @@ class Scorer:
         block, self._block = self._block, []
         if not (block and self._layout):
             return
-        tones, tally = self._scenario.cell.tones, self._tally
+        tones, tally = self._scenario.cell.tones, self.tally
         slots, (gains, estimates) = range(self._first_slot, self._first_slot + len(block)), block[-1]
         groups: dict[Any, list[int]] = {}
         for k, e in estimates.items():
@@ -130,7 +138,6 @@ class Scorer:
         noise, name = self._noise[:, ids], self._name(slots, list(groups.values()))
         by_tone = tone_scores(truths, believed, moving_comb(slots, self._tones, tones), noise, name)
         tally.add_accuracy(slots, self._runs, ids, np.concatenate(errors, axis=-1), predicted, by_tone)
-        tally.last_estimates |= estimates
         if slots.start >= tally.warmup:
             inside, weights = self._tones_inside(slots, chosen)
             scores = subband_scores(truths, believed, self._edges, chosen, inside, weights, noise[:1], name)

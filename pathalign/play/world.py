@@ -107,8 +107,8 @@ class World:
         channels = [air.channel for air in self.air]
         data = DataAir(scenario, runs.start, channels, tally.delivered) if scenario.downlink.scheduled else None
         self.cell = Cell(self.station, SeededLink(scenario, runs.start), data.link if data else None)
-        self._scorer = Scorer(scenario, runs, channels, tally)
-        self.cell.after_close.append(self._scorer.observe)
+        self.scorer = Scorer(scenario, runs, channels, tally)
+        self.cell.after_close.append(self.scorer.observe)
         if data is not None:
             self.cell.after_close.append(data.observe)
 
@@ -155,7 +155,7 @@ class World:
         """Add what is known only at the end to the tally."""
         tally, mobiles = self.tally, self.station.mobiles
         sources = [mobile.config.source for mobile in mobiles]
-        tally.digests += self._scorer.digest.of_runs()
+        tally.digests += self.scorer.digest.of_runs()
         tally.listens = [mobile.half.pilots_every_slot for mobile in mobiles]
         for text in self._notices():
             tally.warn(text)
