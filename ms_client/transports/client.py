@@ -1,6 +1,8 @@
 """Keeps the calls of a process's MSs under way, through restarts of the BS and of a proxy before it."""
 
 import time
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ms_client.transports.carrier import Carrier
@@ -15,6 +17,9 @@ _OVERDUE_S = 30.0
 _LEAST_S = 1.0
 #: No wait is longer, since on Windows Ctrl-C does not end one.
 _BLINK_S = 0.25
+_MOST_CHORES = 1024
+
+Chore = Callable[[], None]
 
 
 class Lost(RunError):
@@ -32,10 +37,16 @@ class Patience:
 class Client:
     """Every call may be repeated, so after any trouble all that have no reply yet are sent again."""
 
-    def __init__(self, carrier: Carrier, url: str, patience: Patience) -> None:
-        self._carrier, self._url, self._patience = carrier, url, patience
+    def __init__(
+        self, carrier: Carrier, url: str, patience: Patience, say: Callable[[str], None] = lambda text: None
+    ) -> None:
+        self._carrier, self._url, self._patience, self._say = carrier, url, patience, say
+        #: Whether the BS has ever replied.
+        self._reached = False
         #: How long the BS may hold a call by right. It says so when an MS joins.
         self._hold_s = 0.0
+        #: Work for when no reply is waiting. The oldest is dropped where there is never time.
+        self.chores: deque[Chore] = deque(maxlen=_MOST_CHORES)
         self._unsent: list[Call | Answer] = []
         #: By tag, oldest first, each with the time at which it was sent.
         self._under_way: dict[int, tuple[Call | Answer, float]] = {}
@@ -48,9 +59,11 @@ class Client:
         self._unsent.append(call)
 
     def next_reply(self, within_s: float = _BLINK_S) -> Reply | Cued | None:
-        """The reply to any call, or None if none comes soon."""
+        """The reply to any call, or None if none comes soon. Then a chore is done, if there is one."""
         if not self._replies:
-            self._exchange(within_s)
+            self._exchange(0.0 if self.chores else within_s)
+        if not self._replies and self.chores:
+            self.chores.popleft()()
         return self._replies.pop(next(iter(self._replies))) if self._replies else None
 
     def call(self, call: Call) -> Reply | Cued:
@@ -86,7 +99,9 @@ class Client:
             if isinstance(reply, Reply) and reply.seat is not None:
                 self._hold_s = reply.seat.reply_within_s + POLL_S
             self._replies[reply.tag] = reply
-            self._give_up_at, self._pause_s = None, _FIRST_PAUSE_S
+            if self._reached and self._give_up_at is not None:
+                self._say(f"Regained the BS at {self._url}")
+            self._reached, self._give_up_at, self._pause_s = True, None, _FIRST_PAUSE_S
 
     def _start_over(self, error: OSError, since: float) -> None:
         self._carrier.close()
@@ -95,6 +110,7 @@ class Client:
             raise Lost(f"lost the BS at {self._url}: {cause}") from None
         if self._give_up_at is None:
             self._give_up_at = min(since, time.monotonic()) + wait_s
+            self._say(f"{'Lost' if self._reached else 'Waiting for'} the BS at {self._url}: {cause}")
         if time.monotonic() >= self._give_up_at:
             raise Lost(f"no answer from the BS at {self._url} in {wait_s:g} s: {cause}") from None
         time.sleep(self._pause_s)

@@ -40,7 +40,7 @@ class Player:
     """One MS. `tag` tells its calls from those of the others on `client`."""
 
     def __init__(self, client: Client, tag: int) -> None:
-        self._client, self._tag, self._key = client, tag, secrets.token_urlsafe(24)
+        self.client, self._tag, self._key = client, tag, secrets.token_urlsafe(24)
         self.id: int | None = None
 
     def _call(self, route: Route, **fields: Any) -> Call:
@@ -67,6 +67,7 @@ class Player:
         recent: dict[int, tuple[Cue, Answer]] = {}
         ask_turn = self._call("turn", with_pilots=hear is None)
         call: Call | Answer = ask_turn
+        next_slot = 0
         assert self.id is not None
         while True:
             reply, call = (yield call), ask_turn
@@ -78,6 +79,11 @@ class Player:
                     continue
                 if cue.slot not in recent or Turn.of(recent[cue.slot][0]) != Turn.of(cue):
                     receive = partial(hear or partial(self._fetch_pilots, reply), cue.slot)
+                    if hear is not None and cue.slot - next_slot <= _REMEMBERED_SLOTS:
+                        # An MS that was a little late still has the pilots of the slots that it was not asked in.
+                        for slot in range(next_slot, cue.slot):
+                            station.step(slot, None, partial(hear, slot))
+                    next_slot = cue.slot + 1
                     uplink = station.step(cue.slot, cue.downlink, receive)
                     recent[cue.slot] = cue, Answer(self._tag, self.id, self._key, cue.slot, uplink, hear is None)
                 call = recent[cue.slot][1]
@@ -91,7 +97,7 @@ class Player:
 
     def _fetch_pilots(self, reply: Any, slot: int) -> Array:
         if reply.pilots is None:
-            reply = self._client.call(self._call("pilots", slot=slot))
+            reply = self.client.call(self._call("pilots", slot=slot))
         return unpack_pilots(_granted(reply, reply.pilots))
 
 

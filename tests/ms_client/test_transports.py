@@ -200,5 +200,13 @@ def test_pilots_made_ahead_are_those_of_their_slots_and_few_go_unused(monkeypatc
     plain = MsAir(scenario, scenario.mobiles[0], 0, range(1)).receiver
     expected, made, hear = [plain.hear(slot, FftPilots(plan.at(slot))) for slot in slots], [], Receiver.hear
     monkeypatch.setattr(Receiver, "hear", lambda self, slot, pilots: made.append(slot) or hear(self, slot, pilots))
-    np.testing.assert_array_equal(list(map(LocalAir(scenario, plan, 0, ahead=6), slots)), expected)
+    np.testing.assert_array_equal(list(map(LocalAir(scenario, plan, 0, 6, lambda chore: None), slots)), expected)
     assert made == [*range(13), 14, 17, 17, 3, *range(30, 40)]
+    chores = []
+    air = LocalAir(scenario, plan, 0, 1, chores.append)
+    for slot in range(11):
+        before = len(made)
+        np.testing.assert_array_equal(air(slot), expected[slot])
+        assert len(made) == before + (slot < 2), "only the first slots are made while the BS waits"
+        while chores:
+            chores.pop()()

@@ -31,7 +31,7 @@ def _play(joining: Joining, ids: range, plugins: list[Path], parent: Connection)
 
     def count(text: str) -> None:
         nonlocal joined
-        if (joined := joined + 1) == len(ids):
+        if text.endswith("joined") and (joined := joined + 1) == len(ids):
             parent.send(_JOINED)
 
     try:
@@ -51,7 +51,7 @@ def play_pool(joining: Joining, count: int, processes: int, schemes: Sequence[st
         preload_ms_half(name)
     # A fork is not safe with macOS's libraries, nor with whatever threads a user's code has started.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" and not plugins else "spawn")
-    if sys.platform == "linux":
+    if sys.platform == "linux" and min(processes, count) >= len(os.sched_getaffinity(0)):
         # An MS that gets its turn then waits for a free core, and does not push the BS aside while it answers others.
         with suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

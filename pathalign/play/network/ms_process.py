@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from ms_client.core import MobileStation
 from ms_client.transports.carrier import Address, Carrier
-from ms_client.transports.client import Client, Patience
+from ms_client.transports.client import Chore, Client, Patience
 from ms_client.transports.http import HttpCarrier
 from ms_client.transports.player import Player, Refused, Script, drive
 from ms_client.transports.stream import StreamCarrier
@@ -23,7 +23,7 @@ from shared.errors import RunError
 from shared.pilots import FftPilots
 
 #: A process makes the received pilots of at most this many slots at a time, over all its MSs.
-_AHEAD = 32
+_AHEAD = {"http": 32, "stream": 8}
 
 
 class _AirDescription(BaseModel):
@@ -36,22 +36,34 @@ class _AirDescription(BaseModel):
 class LocalAir:
     """Gives an MS the y of a slot, made beside it. The MS's core never sees a later one.
 
-    A process that has just been woken runs several times slower until its code is back in the processor's cache. So
-    while the MS listens in every slot, up to `ahead` slots are made at once: never more than it has heard in a row.
+    While the MS listens in every slot, the next ones are made `later`, when the process waits for the BS. A process
+    that has just been woken runs several times slower until its code is back in the processor's cache. So up to
+    `ahead` slots are made at once: never more than the MS has heard in a row.
     """
 
-    def __init__(self, scenario: Scenario, plan: DeltaPlan, ms_id: int, ahead: int) -> None:
+    def __init__(
+        self, scenario: Scenario, plan: DeltaPlan, ms_id: int, ahead: int, later: Callable[[Chore], None]
+    ) -> None:
         self._receiver = MsAir(scenario, scenario.mobiles[0], ms_id, range(1)).receiver
-        self._plan, self._slots, self._ahead = plan, scenario.slots, ahead
+        self._plan, self._slots, self._ahead, self._later = plan, scenario.slots, ahead, later
         self._made: dict[int, Array] = {}
         self._in_a_row = range(0)
 
     def __call__(self, slot: int) -> Array:
         self._in_a_row = range(self._in_a_row.start if slot == self._in_a_row.stop else slot, slot + 1)
+        self._make(slot)
+        received = self._made.pop(slot)
+        if len(self._in_a_row) > 1 and not self._made:
+            self._later(self._make_next)
+        return received
+
+    def _make_next(self) -> None:
+        self._make(self._in_a_row.stop)
+
+    def _make(self, slot: int) -> None:
         if slot not in self._made:
             slots = range(slot, min(slot + min(len(self._in_a_row), self._ahead), self._slots))
             self._made = {each: self._receiver.hear(each, FftPilots(self._plan.at(each))) for each in slots}
-        return self._made.pop(slot)
 
 
 @dataclass(frozen=True)
@@ -86,7 +98,7 @@ def _script(
         # The scenario of a later release may have keys that this one lacks. Then the BS makes the pilots.
         with suppress(ValidationError):
             scenario = Scenario.model_validate(air.newer_scenario)
-            hear = LocalAir(scenario, DeltaPlan(tuple(air.delta_sequence)), ms_id, ahead)
+            hear = LocalAir(scenario, DeltaPlan(tuple(air.delta_sequence)), ms_id, ahead, player.client.chores.append)
     yield from player.play(MobileStation(ms_half), hear)
     say(f"MS {ms_id} finished")
 
@@ -97,6 +109,6 @@ def play_mobiles(joining: Joining, ids: list[int | None], say: Callable[[str], N
         raise RunError(advice)
     carrier: Carrier = (StreamCarrier if joining.transport == "stream" else HttpCarrier)(joining.address)
     with closing(carrier):
-        client = Client(carrier, joining.address.url, joining.patience)
-        ahead = max(1, _AHEAD // len(ids))
+        client = Client(carrier, joining.address.url, joining.patience, say)
+        ahead = max(1, _AHEAD[joining.transport] // len(ids))
         yield from drive(client, [_script(Player(client, tag), k, joining, ahead, say) for tag, k in enumerate(ids)])
