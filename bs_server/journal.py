@@ -93,6 +93,7 @@ class End(BaseModel):
     transport: str
     slots_per_s: float
     http_bytes: dict[str, int] | None = None
+    timing: dict[str, Any] | None = None
 
 
 Event = Start | Join | UsedStatistics | Slot | End

@@ -61,7 +61,8 @@ def saved(folder, scenario):
 
 def comparable(summary):
     """Without what depends on the transport."""
-    return {key: value for key, value in summary.items() if key not in ("transport", "slots_per_s", "http_bytes")}
+    skipped = ("transport", "slots_per_s", "http_bytes", "timing")
+    return {key: value for key, value in summary.items() if key not in skipped}
 
 
 def close_to(value, tolerance=1e-7):

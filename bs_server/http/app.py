@@ -99,7 +99,7 @@ def _add_views(app: FastAPI, service: Service) -> None:
 
     @app.get("/metrics", response_class=PlainTextResponse, tags=["watch"])
     async def metrics() -> Response:
-        text = metrics_text(service.lab.status(service.session), service.http_bytes)
+        text = metrics_text(service.lab.status(service.session), service.http_bytes, service.session.times)
         return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 

@@ -57,9 +57,9 @@ class Service:
         #: Those that MSs have used: "http", "stream" or both.
         self.transports: set[str] = set()
         self.failure: BaseException | None = None
-        #: Slots closed by this process, and the seconds that they took.
-        self.slots_closed, self.seconds = 0, 0.0
-        self._started_at: float | None = None
+        #: Slots closed by this process, and on the monotonic clock when the last ended and the first began.
+        self.slots_closed, self.closed_at = 0, 0.0
+        self.started_at: float | None = None
         self._waiters: dict[int, list[Callable[[], None]]] = {}
         self._busy = False
         session.notify = self._wake
@@ -94,22 +94,23 @@ class Service:
         except Exception as error:
             self.fail(error)
             return
-        if session.started and self._started_at is None:
-            self._started_at = began
+        if session.started and self.started_at is None:
+            self.started_at = began
         self._busy = wake_at is None
         if wake_at is None:
             self.slots_closed += station.slot - before
-            self.seconds = time.monotonic() - (self._started_at or 0.0)
+            self.closed_at = time.monotonic()
             # After the calls just answered, so that their replies leave first: the MSs work while a slot is scored.
             asyncio.get_running_loop().call_soon(self._tick)
-        elif not station.done and (self._timer is None or wake_at < self._wake_at):
+        elif not session.over and (self._timer is None or wake_at < self._wake_at):
             if self._timer is not None:
                 self._timer.cancel()
             self._wake_at, self._timer = wake_at, asyncio.get_running_loop().call_later(wake_at - began, self._alarm)
 
     def _alarm(self) -> None:
+        # By way of the loop's queue, so that a report which is waiting in a socket is read before its slot closes.
         self._timer = None
-        self.pump()
+        asyncio.get_running_loop().call_soon(self.pump)
 
     def fail(self, error: BaseException) -> None:
         """End the run. The thread that owns the service raises `failure`; waiting MSs are told why."""
@@ -163,7 +164,7 @@ class Service:
             )
         ms_id = self._attempt(session.join, request.key, request.id)
         self.pump()
-        hold_s = max(session.deadline_s, session.slot_interval_s)
+        hold_s = max(session.deadline_s, session.slot_interval_s) + (session.realtime.slot_s if session.realtime else 0)
         return JoinReply(id=ms_id, slots=session.station.config.slots, reply_within_s=hold_s)
 
     def admit(self, ms_id: int, key: str | None, transport: str) -> None:
@@ -189,7 +190,7 @@ class Service:
 
     def report(self, ms_id: int, slot: int, uplink: Uplink, deliver: Deliver) -> None:
         """The reply comes when the slot has closed."""
-        self._attempt(self.session.submit, ms_id, slot, uplink)
+        self._attempt(self.session.submit, ms_id, slot, uplink, time.monotonic())
         self._hold(ms_id, lambda: self.session.answer(ms_id), deliver)
 
     def pilots(self, ms_id: int, slot: int) -> ReceivedPilots:

@@ -1,11 +1,17 @@
 """The state of a running cell, for the live page and for Prometheus."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
+import numpy as np
 from prometheus_client import generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from pydantic import BaseModel, Field
+
+from bs_server.http.timing import Times, Timing
+
+#: The upper bounds of the histograms, in seconds.
+_BUCKETS = (0.0005, 0.001, 0.002, 0.003, 0.004, 0.005, 0.0075, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0, 10.0)
 
 MsState = Literal["not connected", "waiting", "setting up", "tracking", "stalled", "left", "done"]
 
@@ -56,11 +62,19 @@ class Status(BaseModel):
         description="(slot, the cell's `sgcs_subband`) at the slots of `history`. Null unless NR is in the cell."
     )
     report: str | None = Field(description="Where the run's report is, relative to the live page, once it is written.")
+    timing: Timing = Field(description="Over the last 50 slots.")
+    realtime_slot_ms: float | None = Field(description="Null unless the slots follow the wall clock.")
+
+
+def _histogram(name: str, meaning: str, seconds: Sequence[float]) -> Metric:
+    values = np.array(seconds)
+    buckets = [(str(bound), int(np.count_nonzero(values <= bound))) for bound in _BUCKETS]
+    return HistogramMetricFamily(name, meaning, [*buckets, ("+Inf", len(values))], float(values.sum()))
 
 
 class _Snapshot:
-    def __init__(self, status: Status, http_bytes: dict[str, int]) -> None:
-        self._status, self._http_bytes = status, http_bytes
+    def __init__(self, status: Status, http_bytes: dict[str, int], times: Times) -> None:
+        self._status, self._http_bytes, self._times = status, http_bytes, times
 
     def collect(self) -> Iterator[Metric]:
         status = self._status
@@ -89,7 +103,10 @@ class _Snapshot:
             for cause, count in (("ul", ms.ul_lost), ("dl", ms.dl_lost), ("deadline", ms.missed)):
                 losses.add_metric([name, cause], count)
         yield from (share, http, state, nmse, bits, losses)
+        yield _histogram("pathalign_slot_seconds", "How long a slot took", self._times.slot_s)
+        yield _histogram("pathalign_report_seconds", "From a slot's opening to a report", self._times.report_s)
+        yield _histogram("pathalign_bs_seconds", "The BS's processor time in a slot", self._times.bs_s)
 
 
-def metrics_text(status: Status, http_bytes: dict[str, int]) -> bytes:
-    return generate_latest(_Snapshot(status, http_bytes))
+def metrics_text(status: Status, http_bytes: dict[str, int], times: Times) -> bytes:
+    return generate_latest(_Snapshot(status, http_bytes, times))

@@ -55,6 +55,9 @@ Pace = Annotated[
     float | None,
     typer.Option(min=0.01, callback=finite, metavar="RATE", help="At most this many slots a second."),
 ]
+Realtime = Annotated[
+    bool, typer.Option("--realtime", help="Slots follow the wall clock, and a report that misses its slot is lost.")
+]
 Stay = Annotated[bool, typer.Option("--stay", help="Keep the live view up after the run, until Ctrl-C.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")]
 Token = Annotated[str | None, typer.Option(envvar="PATHALIGN_JOIN_TOKEN", help="The secret that an MS needs to join.")]

@@ -50,15 +50,20 @@ def run(
     runs: options.Runs = None,
     plugins: options.Plugins = None,
     transport: Annotated[
-        Transport | None, typer.Option(case_sensitive=False, help="Left out: http, or memory if runs > 1.")
+        Transport | None,
+        typer.Option(case_sensitive=False, help="Left out: http, stream with --realtime, or memory if runs > 1."),
     ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
     details: options.Details = False,
     port: options.Port = 0,
     pace: options.Pace = None,
+    realtime: options.Realtime = False,
     stay: options.Stay = False,
-    processes: Annotated[int, typer.Option(min=1, help="The most MS processes; more MSs share them.")] = 16,
+    processes: Annotated[
+        int | None,
+        typer.Option(min=1, help="The most MS processes. Left out: 16, or with --realtime one less than the cores."),
+    ] = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -67,8 +72,8 @@ def run(
     if transport is Transport.memory or (transport is None and (loaded.runs > 1 or jobs or scheduler)):
         from pathalign.play.memory import run_in_memory
 
-        if port or pace or stay:
-            raise InputError("--port, --pace and --stay need --transport http or stream, and so runs = 1")
+        if port or pace or realtime or stay:
+            raise InputError("--port, --pace, --realtime and --stay need --transport http or stream, and so runs = 1")
         with shown(True) as progress:
             result = run_in_memory(loaded, folder, progress, jobs, scheduler)
         print_result(result, as_json, details)
@@ -84,7 +89,8 @@ def run(
             progress.stop()
             _finish(result, as_json, details, url if stay else None)
 
-        run_over_network(loaded, folder, progress, Serving(port=port, pace=pace), processes, then, transport or "http")
+        serving, usual = Serving(port=port, pace=pace, realtime=realtime), "stream" if realtime else "http"
+        run_over_network(loaded, folder, progress, serving, processes, then, transport or usual)
 
 
 def bs(
@@ -102,6 +108,7 @@ def bs(
     join_token: options.Token = None,
     join_token_file: options.TokenFile = None,
     pace: options.Pace = None,
+    realtime: options.Realtime = False,
     stay: options.Stay = False,
 ) -> None:
     """The BS alone. On an --out that holds an unfinished run, it resumes."""
@@ -111,7 +118,7 @@ def bs(
 
     loaded, folder = options.scenario_from(scenario, settings), options.folder_from(out, "run")
     token = tokens.join_token(join_token, join_token_file)
-    serving = Serving(host, port, token, pace, resume=True, allowed_hosts=tuple(allow_host or ()))
+    serving = Serving(host, port, token, pace, realtime, resume=True, allowed_hosts=tuple(allow_host or ()))
     advice, count = make_room(len(loaded.mobiles)), len(loaded.mobiles)
     with hosting(loaded, folder, serving) as hosted:
         slot = hosted.world.station.slot

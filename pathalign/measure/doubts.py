@@ -47,6 +47,13 @@ def run_doubts(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]], 
     return {"notices": notices, "warnings": list(map(str, dict.fromkeys(warnings)))}
 
 
+def too_slow(holds_slot_ms: float) -> str:
+    return Code.MISSED_DEADLINES(
+        f"this machine cannot keep up with real time, and reports come late; it could hold slots of about "
+        f"{holds_slot_ms:g} ms (cell.slot_s)"
+    )
+
+
 def _of_intervals(scenario: Scenario, mobiles: list[dict[str, Any]]) -> Iterator[str]:
     traced = [entry for entry, ms in zip(mobiles, scenario.mobiles, strict=False) if ms.trace]
     if traced and scenario.runs > 1:

@@ -9,7 +9,7 @@ import numpy as np
 from bs_server.core.ledger import MS_COSTS
 from bs_server.journal import End
 from pathalign.measure.directions import subband_edges
-from pathalign.measure.doubts import ms_warnings, run_doubts
+from pathalign.measure.doubts import ms_warnings, run_doubts, too_slow
 from pathalign.measure.events import Event
 from pathalign.measure.intervals import interval, nmse_deviations
 from pathalign.measure.overhead import ledger_totals, overhead, reserved_share
@@ -53,6 +53,8 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
     served = ms_throughput(scenario, tally.delivered, shares.data_share)
     mobiles = [_mobile(scenario, tally, k) | {"throughput": served[k]} for k in range(len(scenario.mobiles))]
     worst_of_all, worst_by_run = _worst(scenario, tally, mobiles)
+    if end.timing and end.timing["holds_slot_ms"]:
+        tally.warn(too_slow(end.timing["holds_slot_ms"]))
     doubts = run_doubts(scenario, tally, mobiles, shares)
     for entry in mobiles:
         entry["warnings"] = list(map(str, entry["warnings"]))
@@ -87,6 +89,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "ledger": _ledger(scenario, tally),
         "ledger_with_crc": _ledger(scenario, tally, with_crc=True),
         "http_bytes": end.http_bytes,
+        "timing": end.timing,
         **doubts,
         "ms": mobiles,
         "per_run": _per_run(error, power, by_run | worst_by_run | second),

@@ -19,6 +19,8 @@ from shared.errors import InputError
 from shared.notices import Code
 
 SCENARIO, JOURNAL, SUMMARY, SLOTS = "scenario.toml", "messages.jsonl", "summary.json", "slots.csv"
+#: Only a run over a network has it.
+TIMING = "timing.csv"
 _NAME_DIGITS = 16
 
 

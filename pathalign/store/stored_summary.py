@@ -12,7 +12,7 @@ from shared.notices import Code
 #: Round-off differs between machines. This is far above it, and below the last digit of any printed figure.
 TOLERANCE = 1e-4
 #: What the emulation cost, and text whose wording may improve.
-_NO_FIGURES = ("transport", "slots_per_s", "http_bytes", "warnings", "notices", "details")
+_NO_FIGURES = ("transport", "slots_per_s", "http_bytes", "timing", "warnings", "notices", "details")
 _MOST_NAMED = 6
 
 

@@ -91,7 +91,8 @@ class Turn(Message):
 
     @classmethod
     def of(cls, cue: Cue) -> "Turn":
-        return cls(state=cue.state, slot=cue.slot, downlink=cue.downlink and DownlinkMessage.of(cue.downlink))
+        downlink = None if cue.downlink is None else DownlinkMessage.of(cue.downlink)
+        return cls(state=cue.state, slot=cue.slot, downlink=downlink)
 
     def unpack(self) -> Cue:
         return Cue(self.state, self.slot, None if self.downlink is None else self.downlink.unpack())

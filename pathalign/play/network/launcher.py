@@ -84,12 +84,15 @@ def run_over_network(
     folder: Path | None,
     progress: Progress,
     serving: Serving | None = None,
-    most_processes: int = MOST_PROCESSES,
+    most_processes: int | None = None,
     then: Callable[[Result, str], None] = lambda result, url: None,
     transport: str = "http",
 ) -> Result:
     """`transport` is "http" or "stream". `then` is called with the result while the BS is still up."""
-    serving = replace(serving or Serving(), join_token=secrets.token_urlsafe(24))
+    serving = replace(serving or Serving(), join_token=secrets.token_urlsafe(24), logs_all=False)
+    if most_processes is None:
+        # In real time a process that waits for a core is late.
+        most_processes = min(MOST_PROCESSES, max(1, (os.cpu_count() or 1) - 1)) if serving.realtime else MOST_PROCESSES
     if transport == "http" and (advice := make_room(len(scenario.mobiles))):
         raise RunError(advice)
     with hosting(scenario, folder, serving) as hosted:

@@ -64,11 +64,16 @@ class LiveFigures:
             subband_history=by_subband if self._has_nr else None,
             ms=list(self._mobiles(session, recent, seconds)),
             report="report" if has_report else None,
+            timing=session.times.timing(RECENT_SLOTS),
+            realtime_slot_ms=None if session.realtime is None else 1000 * session.realtime.slot_s,
         )
 
     def _mobiles(self, session: Session, recent: slice, seconds: float) -> Iterator[MsStatus]:
         scenario, tally = self._world.scenario, self._world.tally
-        (measured, predicted), sgcs = tally.nmse_db(recent, axis=0), tally.recent_sgcs_subband(recent)
+        # The scores may lag, since another process makes them.
+        newest = 1 + int(np.flatnonzero(tally.served).max(initial=-1))
+        scored = slice(max(0, newest - RECENT_SLOTS), newest)
+        (measured, predicted), sgcs = tally.nmse_db(scored, axis=0), tally.recent_sgcs_subband(scored)
         total, losses = tally.costs[: recent.stop].sum(axis=0), tally.losses[: recent.stop].sum(axis=0)
         rates = tally.costs[recent].sum(axis=0) / seconds
         ul_rates, dl_rates = rates[:, _UL].sum(axis=1), rates[:, _DL].sum(axis=1)

@@ -42,7 +42,7 @@ def cell():
     assert [session.join("a", None), session.join("b", None), session.join("a", None)] == [0, 1, 0]
     assert [session.turn(k).state for k in (0, 1)] == ["waiting"] * 2
     settle(session, 0)
-    return session, lambda k: session.submit(k, bench.station.slot, bench.answer(k))
+    return session, lambda k: session.submit(k, bench.station.slot, bench.answer(k), 0)
 
 
 def test_a_stalled_ms_costs_one_deadline_and_is_waited_for_again_on_its_return(cell):
@@ -128,7 +128,7 @@ class Client:
     def step(self, session, k, hear, rng, sent, acknowledged):
         session.join(self.key, k)
         if self.report is not None:
-            session.submit(k, self.report.slot, self.report.unpack())
+            session.submit(k, self.report.slot, self.report.unpack(), 0)
             answer = session.answer(k)
             if answer is not None and rng.random() > 0.2:
                 acknowledged[k, self.report.slot] = self.report
@@ -194,7 +194,7 @@ def test_drops_repeats_reordering_and_restarts(schedule, tmp_path):
                 elif luck < 0.2 and sent:
                     k, key, late_copy = sent[rng.integers(max(0, len(sent) - 6), len(sent))]
                     session.authorise(k, key)
-                    session.submit(k, late_copy.slot, late_copy.unpack())
+                    session.submit(k, late_copy.slot, late_copy.unpack(), now_s)
                 elif now_s >= clients[k].asleep_until:
                     clients[k].step(session, k, hear, rng, sent, acknowledged)
             except Refusal as refused:

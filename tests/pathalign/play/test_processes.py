@@ -1,6 +1,7 @@
 """Real processes on loopback: equal results, and what happens when one of them dies."""
 
 import json
+import os
 import platform
 import resource
 import signal
@@ -174,10 +175,11 @@ def test_a_stopped_run_leaves_no_process_behind(spawn, tmp_path, number, transpo
     until(lambda: status(url)["slot"] > 2)
     children = psutil.Process(launcher.pid).children(recursive=True)
     # On Windows, a thread that waits for input can hang the loading of a library. So the MSs' parent has one thread,
-    # and an MS only one more, for its HTTP connection.
-    assert sorted(child.num_threads() for child in children) == {"http": [1, 2, 2], "stream": [1, 1, 1]}[transport]
+    # and an MS only one more, for its HTTP connection. With a core to spare there is also a process that scores.
+    threads = [1] * (len(os.sched_getaffinity(0)) > 1) + {"http": [1, 2, 2], "stream": [1, 1, 1]}[transport]
+    assert sorted(child.num_threads() for child in children) == threads
     launcher.send_signal(number)
-    assert launcher.wait(30) == (-9 if number == signal.SIGKILL else 130) and len(children) == 3
+    assert launcher.wait(30) == (-9 if number == signal.SIGKILL else 130)
 
     def gone(child):
         try:
