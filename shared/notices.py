@@ -65,6 +65,7 @@ class Code(Enum):
     OUTSIDE_POWER = NOTE, "Part of the channel lies outside what the estimate can hold, which limits the NMSE."
     NO_WARMUP = CARE, "An MS is scored from its start, or not at all."
     OTHER_SUBBANDS = CARE, "A scheme's subbands are not those that are scored."
+    LITTLE_DATA = CARE, "No data was sent, or far more blocks failed than the outer loop aims at."
     CRC_BOUND = CARE, "The count of CRC bits is a lower bound."
 
     # The network.
