@@ -35,6 +35,7 @@ class MsStatus(BaseModel):
     grants: list[int] = Field(description="The bits granted in each of the last 50 slots. Empty without grants.")
     budget_share: float | None = Field(description="Of a shared uplink: granted, or under contention sent.")
     collided: int = Field(description="Those of `ul_lost` that collided, since this BS started.")
+    throughput_mbps: float | None = Field(description="Over the last 50 slots. Null without a scheduler.")
 
 
 class SharedUplinkStatus(BaseModel):
@@ -92,17 +93,20 @@ class _Snapshot:
         nmse = GaugeMetricFamily("pathalign_nmse_db", "NMSE over the last 50 slots", labels=["ms", "kind"])
         bits = CounterMetricFamily("pathalign_bits", "Signalling bits spent", labels=["ms", "direction"])
         losses = CounterMetricFamily("pathalign_losses", "Messages that did not arrive", labels=["ms", "cause"])
+        data = GaugeMetricFamily("pathalign_throughput_mbps", "Data that arrived, last 50 slots", labels=["ms"])
         for ms in status.ms:
             name = str(ms.id)
             state.add_metric([name, ms.state], 1)
             for kind, value in (("measured", ms.nmse_db), ("predicted", ms.predicted_nmse_db)):
                 if value is not None:
                     nmse.add_metric([name, kind], value)
+            if ms.throughput_mbps is not None:
+                data.add_metric([name], ms.throughput_mbps)
             for direction, count in (("ul", ms.ul_bits), ("dl", ms.dl_bits)):
                 bits.add_metric([name, direction], count)
             for cause, count in (("ul", ms.ul_lost), ("dl", ms.dl_lost), ("deadline", ms.missed)):
                 losses.add_metric([name, cause], count)
-        yield from (share, http, state, nmse, bits, losses)
+        yield from (share, http, state, nmse, bits, losses, data)
         yield _histogram("pathalign_slot_seconds", "How long a slot took", self._times.slot_s)
         yield _histogram("pathalign_report_seconds", "From a slot's opening to a report", self._times.report_s)
         yield _histogram("pathalign_bs_seconds", "The BS's processor time in a slot", self._times.bs_s)

@@ -10,6 +10,7 @@ from bs_server.http.session import Session
 from bs_server.http.status import MsState, MsStatus, SharedUplinkStatus, Status
 from pathalign.measure.overhead import overhead
 from pathalign.measure.tally import LOSSES, mean_of, number
+from pathalign.measure.throughput import mbps_of_unit_rate
 from pathalign.play.world import World
 from shared.schemes.halves import Estimate
 
@@ -77,6 +78,8 @@ class LiveFigures:
         total, losses = tally.costs[: recent.stop].sum(axis=0), tally.losses[: recent.stop].sum(axis=0)
         rates = tally.costs[recent].sum(axis=0) / seconds
         ul_rates, dl_rates = rates[:, _UL].sum(axis=1), rates[:, _DL].sum(axis=1)
+        unit = mbps_of_unit_rate(scenario, overhead(scenario, tally, recent).data_share)
+        data = unit * tally.delivered.rates[recent].sum(axis=0) * scenario.cell.slot_s / seconds
         for k, ms in enumerate(scenario.mobiles):
             grants = [granted.get(k, 0) for granted in self._grants]
             bits_a_slot = np.mean(grants) if grants else ul_rates[k] * scenario.cell.slot_s
@@ -94,6 +97,7 @@ class LiveFigures:
                 grants=grants,
                 budget_share=None if self._uplink is None else float(bits_a_slot / self._uplink.budget_bits),
                 collided=self._collided[k],
+                throughput_mbps=float(data[k]) if scenario.downlink.scheduled else None,
                 **dict(zip(LOSSES, losses[k].tolist(), strict=True)),
             )
 

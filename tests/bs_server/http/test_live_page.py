@@ -58,6 +58,7 @@ def test_the_page_follows_a_run_and_links_to_its_report(browser, tmp_path):
         assert int(shown(browser, "losses")) == sum(map(int, column(browser, "UL lost"))) > 0
         assert max(map(float, column(browser, "NMSE (dB)"))) < -5
         assert not (column(browser, "Grants") or column(browser, "SGCS by subband") or shown(browser, "shared"))
+        assert not (column(browser, "Throughput (Mbit/s)") or shown(browser, "data"))
         assert len(browser.find_element(By.ID, "measured").get_attribute("points").split()) == 60
         loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
         assert all(name.startswith(hosted.url) for name in loaded) and not browser.get_log("browser")
@@ -80,3 +81,14 @@ def test_a_narrow_page_shows_grants_shares_and_the_figure_that_is_fair_to_nr(bro
         assert column(browser, "Share of budget") == [f"{100 * sum(each) / 20 / 30:.1f} %" for each in grants]
         assert len(column(browser, "Grants")) == 2 and "round-robin" in shown(browser, "shared")
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 400
+
+
+def test_a_scheduled_cell_shows_its_throughput(browser):
+    with served(small(WIDE, slots=20, warmup=0, downlink__scheduler="pf")) as (hosted, client):
+        play(hosted.url, "stream")
+        summary = summary_when_over(hosted)
+        browser.get(hosted.url)
+        until(lambda: shown(browser, "state") == "done")
+        assert shown(browser, "throughput") == f"{summary['throughput']['cell_mbps']:.1f} Mbit/s" != "0.0 Mbit/s"
+        assert column(browser, "Throughput (Mbit/s)") == [f"{ms['throughput']['mbps']:.2f}" for ms in summary["ms"]]
+        assert 'pathalign_throughput_mbps{ms="1"}' in client.get("/metrics").text
