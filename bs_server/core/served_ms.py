@@ -35,6 +35,7 @@ class MsConfig:
     #: A report reaches the precoder this many slots after it was measured.
     delay_slots: int = 0
     control_delay_slots: int = 0
+    timing_offset: float = 0
     #: None unless data is scheduled.
     cqi: CqiFormat | None = None
 

@@ -107,6 +107,7 @@ class BaseStation:
             ms_antennas=mobile.antennas,
             delay_slots=mobile.delay_slots,
             control_delay_slots=mobile.control_delay_slots,
+            timing_offset=mobile.timing_offset,
             flexible=longest_report is not None,
             longest_report=longest_report,
             panel=config.panel,

@@ -134,9 +134,15 @@ def _of_the_scoring(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> 
         yield Code.BLANK_SLOTS(
             "slots in which its channel is zero are left out of the figures, and counted in blank_slots"
         )
-    if (entry["outside_power"] or 0) > MOST_OUTSIDE:
+    estimate, scored, outside = tally.last_estimates.get(k), set(subband_edges(scenario)), entry["outside_power"] or 0
+    in_blocks = estimate and estimate.taps is None and not scenario.has(Old.TURNING_BLOCKS)
+    if outside > MOST_OUTSIDE:
         yield Code.OUTSIDE_POWER(_of_outside_power(scenario, tally, entry))
-    estimate, scored = tally.last_estimates.get(k), set(subband_edges(scenario))
+    elif in_blocks and outside > max(10 ** ((entry["nmse_db"] or 0) / 10) / 2, 1e-12):
+        yield Code.OUTSIDE_POWER(
+            f"one value for each block of tones limits the NMSE to about {10 * math.log10(outside):.0f} dB, whatever "
+            "the bits: that is outside_power, and most of the error"
+        )
     # Ports that the BS beamforms from its soundings change within a subband at no cost in bits.
     reported = estimate and estimate.direction_only and scenario.scheme_of(scenario.mobiles[k]).from_soundings is None
     own = set(estimate.edges or ()) if estimate and reported else set()

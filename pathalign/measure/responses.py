@@ -19,18 +19,20 @@ _NEGLIGIBLE = 1e-4
 
 
 class Parts(NamedTuple):
-    """What each part is on each tone: exp(-j2π k delay / N), or 1 from one edge up to the next."""
+    """What each part is on each tone: exp(-j2π k delay / N), or that of `shift` from one edge up to the next."""
 
     tones: int
     delays: tuple[float, ...] | None = None
     edges: tuple[int, ...] = ()
+    shift: float = 0
 
 
 def profiles(parts: Sequence[Parts], tones: Array) -> Array:
     """Those of K MSs with parts of one kind and number, on some tones: (*tones.shape, K, parts)."""
     if parts[0].delays is None:
         edges, at = np.array([each.edges for each in parts]), tones[..., None, None]
-        return ((edges[:, :-1] <= at) & (at < edges[:, 1:])).astype(complex)
+        turns = np.exp(-2j * np.pi / parts[0].tones * at * np.array([[each.shift] for each in parts]))
+        return ((edges[:, :-1] <= at) & (at < edges[:, 1:])) * turns
     coarse, fine = np.stack([_phase_tables(each) for each in parts], axis=2)
     high, low = np.divmod(tones, len(fine))
     return coarse[high] * fine[low]
@@ -61,7 +63,8 @@ class Responses(NamedTuple):
         if first[0].taps is not None:
             return cls([Parts(tones, tuple(each.taps or ())) for each in first], gains)
         precoders = first[0].direction_only and (gains.shape[3] == 1 or first[0].layered)
-        return cls([Parts(tones, edges=tuple(each.edges or ())) for each in first], unit(gains) if precoders else gains)
+        parts = [Parts(tones, edges=tuple(each.edges or ()), shift=each.delay) for each in first]
+        return cls(parts, unit(gains) if precoders else gains)
 
     def row(self, index: int) -> "Responses":
         """One MS antenna alone, or one layer of layered estimates."""

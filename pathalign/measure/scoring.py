@@ -98,7 +98,9 @@ class Scorer:
         ):
             self.tally.add_blanks(slot, self._runs, blank)
             estimates = {k: estimate for k, estimate in estimates.items() if k not in blank}
-        layout = [(k, e.taps, e.edges, e.gains.shape, e.direction_only, e.layered) for k, e in estimates.items()]
+        layout = [
+            (k, e.taps, e.edges, e.delay, e.gains.shape, e.direction_only, e.layered) for k, e in estimates.items()
+        ]
         if layout != self._layout or slot == self.tally.warmup:
             self._score_block()
         if not self._block:

@@ -13,6 +13,7 @@ from bs_server.core.sources import Logged
 from bs_server.core.station import BaseStation, CellConfig
 from bs_server.journal import Start
 from bs_server.policies.interface import PolicyContext
+from pathalign.air.channels import GUARD_TAPS
 from pathalign.air.link import SeededLink
 from pathalign.air.ms_air import MsAir
 from pathalign.format1.schemes import as_played
@@ -123,6 +124,8 @@ class World:
             raise InputError(f"the journal lacks the statistics that MS {k} started run {self.runs.start} with")
         cqi = CqiFormat(min(feedback.max_rank, ms.antennas), ms.antennas, self.air[k].noise_var)
         released = scenario.has(Old.FIRST_SCHEMES)
+        # The paths of a frequency response start before its first true one.
+        first_path = max(min(self.air[k].channel.delays), GUARD_TAPS)
         return MsConfig(
             feedback,
             as_played(feedback.scheme, scheme) if released else scheme,
@@ -132,6 +135,7 @@ class World:
             antennas=ms.antennas,
             delay_slots=link.delay_slots,
             control_delay_slots=link.control_delay_slots,
+            timing_offset=0 if ms.taps or scenario.has(Old.TURNING_BLOCKS) else first_path,
             cqi=cqi if scenario.downlink.scheduled else None,
         )
 

@@ -20,6 +20,7 @@ class Old(Enum):
 
     TRUSTED_TRACES = 2, "Zeros between the tones of a comb gave ghost taps, and scrambled antennas went unnoticed."
     PLAIN_SPREADS = 2, "A CDL's angles were scaled by the standard's factor, whatever spread that gave."
+    TURNING_BLOCKS = 2, "An estimate was held flat over a block of tones, though the timing offset turns it there."
     UNSOUNDED_TRACES = 2, "The ledger had no sounding after the training on a trace."
     SILENT_INTERVALS = 2, "Nothing warned that the intervals of a trace cover only the noise."
 

@@ -43,6 +43,8 @@ class Estimate:
     #: (runs,): how many layers the MS asked for. With `direction_only`, the axis of MS antennas then holds the layers,
     #: strongest first, and zeros past the rank. Otherwise the layers are the channel's leading eigenvectors.
     rank: Array | None = None
+    #: With `edges`: a delay in samples that all parts share, so that tone k has the factor exp(-j2π k delay / N).
+    delay: float = 0
 
     @property
     def layered(self) -> bool:
@@ -91,6 +93,9 @@ class BsContext:
     options: Mapping[str, Any] = field(default_factory=dict, compare=False)
     #: The weight files that the `Scheme` declares, by name. Both ends have checked them.
     weights: Mapping[str, Path] = field(default_factory=dict, compare=False)
+    #: The MS's window opens this many samples before its first path. So even a flat channel turns from tone to tone,
+    #: and an estimate that is held over blocks of tones should take this as its `delay`.
+    timing_offset: float = 0
 
     @property
     def max_rank(self) -> int:

@@ -5,7 +5,7 @@ import pytest
 
 import pathalign
 from pathalign import plugin
-from pathalign.adapter import part_edges
+from pathalign.adapter.halves import part_edges
 from tests.helpers import ROOT, small
 
 TINY = {"slots": 6, "cell": {"antennas": 4, "tones": 48, "snr_db": 80}, "feedback": {"scheme": "mine"}}
@@ -33,7 +33,7 @@ def played(scheme, scenario=FLAT, **settings):
 def test_the_encoder_gets_the_channel_of_each_prbs_middle_tone(antennas):
     result = played(plugin.codec(exact, back, bits=size), ms__antennas=antennas, ms__delay_spread_s=1e-6, runs=2)
     truth = pathalign.channel(result.scenario, run=1, tone_step=6)[:, :, 1::2]
-    np.testing.assert_allclose(result.estimate(run=1), truth, atol=1e-3)
+    np.testing.assert_allclose(result.estimate(run=1, tone_step=6)[:, :, 1::2], truth, atol=1e-3)
     assert result.summary["ms"][0]["ul_bits_per_slot"] == size(antennas, 4, 4)
 
 
@@ -127,9 +127,101 @@ def test_a_fault_names_the_scheme(encode, decode, message):
         ({"bits": 0}, "bits is 0"),
         ({"bits": lambda depth: 3}, "bits has a parameter 'depth'"),
         ({"options": {"state": 1}}, "'state' cannot name an option"),
+        ({"dtype": "int8"}, "dtype is 'int8'"),
+        ({"max_rank": 3}, "max_rank is 3"),
+        ({"max_rank": 2, "options": {"rank": 1}}, "'rank' cannot name an option"),
         ({"ladder": [{"width": 3}]}, "ladder holds"),
     ],
 )
 def test_bad_arguments(named, message):
     with pytest.raises(pathalign.InputError, match=message):
         plugin.codec(exact, back, **{"bits": 8} | named)
+
+
+def codes(result):
+    return {each["code"]: each["text"] for each in result.summary["notices"]}
+
+
+@pytest.mark.parametrize("timing", ["model", "paths", "response", "ring"])
+@pytest.mark.parametrize("parts", [1, 13, 52])
+def test_a_lossless_codec_loses_nothing_on_a_flat_channel(timing, parts, tmp_path):
+    gains = np.exp(0.7j * np.arange(4)) * np.ones((6, 1))
+    np.savez(tmp_path / "paths.npz", a=gains[..., None], tau=[0.0])
+    np.save(tmp_path / "response.npy", np.repeat(gains[:, None], 52, axis=1))
+    ms = {
+        "model": FLAT["ms"][0],
+        "paths": {"trace": tmp_path / "paths.npz"},
+        "response": {"trace": tmp_path / "response.npy", "layout": "frequency"},
+        "ring": {"taps": [0], "aods_deg": [0]},
+    }[timing]
+
+    def encode(h):
+        """The part's middle tone lies between two PRBs' if it has several, whose phases are evenly apart."""
+        middle = h.reshape(1, parts, -1, 4)[:, :, (52 // parts - 1) // 2 : 52 // parts // 2 + 1]
+        return exact(abs(middle[:, :, 0]) * np.exp(1j * np.angle(middle.sum(axis=2))))
+
+    scheme = plugin.codec(encode, lambda bits: back(bits, 1, parts, 4), bits=256 * parts)
+    result = played(scheme, TINY | {"ms": [ms]}, cell__tones=624)
+    assert result.nmse_db < -60
+    np.testing.assert_allclose(result.estimate(tone_step=5), pathalign.channel(result.scenario, tone_step=5), atol=0.02)
+
+
+def test_the_floor_of_a_codecs_grid_is_given():
+    result = played(plugin.codec(exact, back, bits=size), ms__delay_spread_s=100e-9)
+    floor_db = 10 * np.log10(result.summary["ms"][0]["outside_power"])
+    assert floor_db < -20 and result.nmse_db == pytest.approx(floor_db, abs=0.3)
+    assert f"about {floor_db:.0f} dB" in codes(result)["outside-power"]
+
+
+def signs(h):
+    return np.stack([h.real, h.imag]) > 0
+
+
+def from_signs(bits):
+    x = (2 * bits - 1).reshape(2, 4, 4)
+    return 0.56 * (x[0] + 1j * x[1])
+
+
+@pytest.mark.parametrize(
+    "decode",
+    [
+        from_signs,
+        lambda bits: from_signs(bits),
+        lambda bits: np.tanh(2 * bits - 1, dtype=float).view(complex)[None, :4],
+    ],
+)
+def test_arithmetic_that_wraps_is_named_and_floats_mend_it(decode):
+    assert "2 * bits - 1 gives 255" in codes(played(plugin.codec(signs, decode, bits=32)))["decode-misread"]
+    assert "decode-misread" not in codes(played(plugin.codec(signs, decode, bits=32, dtype="float64")))
+
+
+def test_sound_arithmetic_on_uint8_gets_no_notice():
+    kinds = []
+
+    def decode(bits):
+        kinds.append(bits.dtype)
+        return from_signs(bits.astype(float))
+
+    result = played(plugin.codec(signs, decode, bits=32), runs=20)
+    # One bit for each part of a Gaussian leaves 1 - 2 / π of its power.
+    assert result.nmse_db == pytest.approx(10 * np.log10(1 - 2 / np.pi), abs=1) and set(kinds) == {np.dtype("uint8")}
+    assert "decode-misread" not in codes(played(plugin.codec(signs, lambda x: from_signs(x - 0.0), bits=32)))
+
+
+def test_float32_reaches_both_functions():
+    def encode(h):
+        assert h.dtype == np.complex64
+        return signs(h)
+
+    def decode(bits):
+        assert bits.dtype == np.float32
+        return from_signs(bits)
+
+    assert played(plugin.codec(encode, decode, bits=32, dtype=np.float32)).nmse_db < -2
+
+
+def test_real_and_imaginary_parts_are_not_taken_for_antennas_in_silence():
+    scheme = plugin.codec(lambda h: signs(h[0]), lambda bits: bits.reshape(2, 4, 4) - 0.5, bits=32)
+    assert "real and imaginary parts" in codes(played(scheme, ms__antennas=2))["decode-misread"]
+    with pytest.raises(pathalign.RunError, match="real and imaginary parts"):
+        played(scheme)

@@ -18,12 +18,15 @@ _WEAKEST = 1e-5
 
 
 class BlockModel:
-    """`flat` is the model of a block's mean, as one tap. Powers are shares of the whole channel's."""
+    """`flat` is the model of a block's mean, as one tap. Powers are shares of the whole channel's.
 
-    def __init__(self, model: Model, tones: int) -> None:
+    It is the channel with the timing `offset` taken out.
+    """
+
+    def __init__(self, model: Model, tones: int, offset: float = 0) -> None:
         self._tones = tones
         self._factor = np.hstack(model.bases) * np.sqrt(model.powers)
-        delays = np.repeat(model.taps, [basis.shape[1] for basis in model.bases])
+        delays = np.repeat(model.taps, [basis.shape[1] for basis in model.bases]) - offset
         self._turns = np.exp(-2j * np.pi / tones * np.outer(np.arange(PRB_TONES), delays))
         mean = self._turns.mean(axis=0)
         vectors, roots, mixtures = np.linalg.svd(self._factor * mean, full_matrices=False)

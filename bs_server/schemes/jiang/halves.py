@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bs_server.schemes.jiang.blocks import BlockModel
 from bs_server.schemes.jiang.pilots import Broadcast, Need
 from shared.arrays import Array
@@ -20,7 +22,9 @@ class Jiang(BsHalf):
     def __init__(self, context: BsContext) -> None:
         super().__init__(context)
         self._blocks = context.tones // PRB_TONES
-        self._model = BlockModel(context.statistics.model(), context.tones)
+        self._model = BlockModel(context.statistics.model(), context.tones, context.timing_offset)
+        tones = np.arange(self._blocks * PRB_TONES).reshape(-1, PRB_TONES)
+        self._back = np.tile(np.exp(2j * np.pi * context.timing_offset / context.tones * tones), (context.runs, 1))
         self._tracker = Tracker(self._model.flat, context.runs * self._blocks)
         self._broadcast: Broadcast = context.common.setdefault("broadcast", Broadcast(context.antennas, context.rng))
         self._broadcast.listeners.append(self)
@@ -74,14 +78,15 @@ class Jiang(BsHalf):
         return dequantise(report, PRB_TONES * self._blocks, FLOAT32, 1.0, "the pilot on tone").reshape(-1, PRB_TONES)
 
     def update(self, control: Bits | None, report: Bits) -> None:
-        self._tracker.apply(self._update, self._values(report))
+        self._tracker.apply(self._update, self._values(report) * self._back)
 
     def estimate(self, ahead: int) -> Estimate:
         gains, _ = self._tracker.forecast(ahead)
         # Tones past the last whole block take its estimate.
         edges = (*range(0, PRB_TONES * self._blocks, PRB_TONES), self.context.tones)
         nmse = self._model.nmse(self._tracker.variances(ahead))
-        return Estimate(gains.reshape(self.context.runs, self._blocks, -1), edges=edges, predicted_nmse=nmse)
+        gains = gains.reshape(self.context.runs, self._blocks, -1)
+        return Estimate(gains, edges=edges, predicted_nmse=nmse, delay=self.context.timing_offset)
 
     def details(self) -> dict[str, Any]:
         return {"predicted_selectivity": self._model.selectivity}

@@ -77,3 +77,9 @@ def test_the_logged_bits_alone_give_the_same_pilots_under_loss_joins_and_new_sta
     assert second.refreshes == 1 and second.estimate.predicted_nmse < 0.5
     assert second.half.context.common["broadcast"].listeners == [second.half], "the first has left"
     assert first.half.need(12) is None
+
+
+def test_the_timing_offset_is_no_selectivity():
+    flat = [{"cdl": "A", "delay_spread_s": 0.0, "doppler_hz": 0.1, "snr_db": 40}]
+    (ms,) = pathalign.run(small(CELL, ms=flat, slots=8)).summary["ms"]
+    assert ms["outside_power"] < 1e-9 and ms["details"]["predicted_selectivity"] < 1e-3 and ms["nmse_db"] < -25
