@@ -50,7 +50,9 @@ class Code(Enum):
     ALIASED = CARE, "The pilots are too far apart for the channel's Doppler or delays."
     DROWNED = WRONG, "The statistics were learnt from noise.", "predicted_nmse_db"
     NO_STATISTICS = CARE, "Reported statistics never arrived."
+    SHORTCUT = NOTE, "A quicker filter was asked for, which may cost a little accuracy."
     APPROXIMATE = CARE, "A filter's approximation may spoil its prediction, or its accuracy."
+    SHORT_RUN = NOTE, "A run is too short for its measured error to be near the predicted one."
     MISPREDICTED = CARE, "The measured error is far from the predicted one."
 
     # Schemes and policies.

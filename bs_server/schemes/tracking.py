@@ -73,7 +73,7 @@ class TrackingHalf(BsHalf):
             )
         elif covariance == "modes":
             found.append(
-                Code.APPROXIMATE(
+                Code.SHORTCUT(
                     'feedback.covariance = "modes" drops the correlation between modes, which costs accuracy where '
                     "many taps collide, most of all with a fixed Δ"
                 )

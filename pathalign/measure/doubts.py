@@ -19,6 +19,8 @@ from shared.pilots import FftPilots
 MOST_OUTSIDE = 0.05
 #: After this many slots a filter on the paper's channel has all but settled.
 _SETTLING_SLOTS = 50
+#: The slots that a run of the default length scores.
+_USUAL_SLOTS = 100
 
 
 def ms_warnings(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> list[str]:
@@ -113,7 +115,8 @@ def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) 
     limit = max(0.5, 2 / math.sqrt(scenario.runs))
     if measured is not None and predicted is not None and abs(measured - predicted) > limit:
         # Learnt statistics are never the true ones, so with them some gap is no sign of a fault.
-        code = Code.LEARNT if scenario.learns(ms) else Code.MISPREDICTED
+        chance = abs(measured - predicted) < limit * math.sqrt(_USUAL_SLOTS / (scenario.slots - tally.warmup))
+        code = Code.LEARNT if scenario.learns(ms) else Code.SHORT_RUN if chance else Code.MISPREDICTED
         yield code(f"measured and predicted NMSE differ by more than {limit:.1f} dB")
 
 

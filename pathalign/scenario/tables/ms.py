@@ -61,7 +61,9 @@ class Ms(Table):
         Annotated[list[Annotated[float, Field(ge=-60, le=60)]], PerTap] | None,
         Means("One-ring: the taps' powers, relative to each other.", "equal"),
     ] = None
-    rho: Annotated[Rho | None, Means("One-ring: ρ, the fading's correlation from slot to slot.", "0.99")] = None
+    rho: Annotated[
+        Rho | None, Means("One-ring: ρ, the fading's correlation from slot to slot, which falls with speed.", "0.99")
+    ] = None
     doppler_hz: Annotated[
         Annotated[float, Field(ge=0, le=1e6)] | None,
         Means(
