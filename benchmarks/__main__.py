@@ -6,7 +6,7 @@ from importlib import import_module
 
 from pathalign.__main__ import ONE_BLAS_THREAD
 
-NAMES = ("step", "batch", "memory", "learnt", "network", "scale", "commands", "frontier", "samples")
+NAMES = ("step", "batch", "memory", "learnt", "network", "scale", "commands", "frontier", "samples", "throughput")
 
 
 def main() -> None:
