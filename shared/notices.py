@@ -72,6 +72,7 @@ class Code(Enum):
 
     # The network.
     MISSED_DEADLINES = CARE, "The result depends on real time."
+    TOO_SLOW = CARE, "The machine did not keep up with real time, so its speed cost reports."
 
     # Replays, comparisons and studies.
     UNCHECKED = CARE, "A replay had no stored figures to be held to."

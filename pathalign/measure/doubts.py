@@ -50,7 +50,7 @@ def run_doubts(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]], 
 
 
 def too_slow(holds_slot_ms: float) -> str:
-    return Code.MISSED_DEADLINES(
+    return Code.TOO_SLOW(
         f"this machine cannot keep up with real time, and reports come late; it could hold slots of about "
         f"{holds_slot_ms:g} ms (cell.slot_s)"
     )

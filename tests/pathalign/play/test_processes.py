@@ -1,5 +1,6 @@
 """Real processes on loopback: equal results, and what happens when one of them dies."""
 
+import csv
 import json
 import os
 import platform
@@ -12,9 +13,10 @@ import psutil
 import pytest
 
 import pathalign
+from pathalign.progress import Progress
 from pathalign.registry.lookup import BUILT_IN
 from pathalign.scenario.loading import resolved
-from tests.bs_server.http.hosted import summary_when_over
+from tests.bs_server.http.hosted import play, summary_when_over
 from tests.helpers import (
     PATHALIGN,
     ROOT,
@@ -145,6 +147,43 @@ def test_the_cell_goes_on_past_a_stalled_ms_and_takes_it_back(ms):
         summary = summary_when_over(hosted)
     assert sleeper.wait(30) == 0 and 10 <= summary["ms"][0]["missed"] < 100 and summary["ms"][0]["nmse_db"] < -7
     assert any("deadlines were missed" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.slow
+def test_a_real_time_run_writes_its_times_and_logs_its_mss(bs, ms, tmp_path):
+    scenario = small(slots=6, cell__slot_s=0.3)
+    station, url = bs(scenario, "--realtime")
+    ms(url, "--count", 2, "--transport", "stream")
+    out, err = station.communicate(timeout=120)
+    summary, rows = json.loads(out), list(csv.DictReader((tmp_path / "out" / "timing.csv").read_text().splitlines()))
+    assert all(line in err for line in ("MS 0 joins", "MS 1 joins", "Slot 6: MS 1 leaves"))
+    timing, late = summary["timing"], sum(int(row["late"]) for row in rows)
+    assert [(row["slot"], row["ms"]) for row in rows] == [(str(n), k) for n in range(6) for k in "01"]
+    assert timing["realtime"] and timing["late_share"] == late / 12 and summary["slots_per_s"] <= 1 / 0.3
+    assert timing["slot_ms"]["max"] == pytest.approx(max(float(row["slot_ms"]) for row in rows), abs=1e-3)
+    # Only a busy machine makes a report late here.
+    assert late or comparable(summary) == in_memory(scenario)
+    assert pathalign.replay(tmp_path / "out").summary == close_to(summary)
+
+
+@pytest.mark.slow
+def test_slots_that_no_machine_can_hold_are_named_and_still_replay(tmp_path):
+    scenario = saved(tmp_path, small(cell__slot_s=1e-5, slots=300))
+    done = command("run", scenario, "--realtime", "--json", "--out", "out", cwd=tmp_path)
+    summary = json.loads(done.stdout)
+    assert summary["timing"]["late_share"] > 0.5 and summary["transport"] == "stream"
+    assert f"could hold slots of about {summary['timing']['holds_slot_ms']:g} ms" in done.stderr
+    assert pathalign.replay(tmp_path / "out").summary == close_to(summary)
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="with one core the BS scores for itself")
+def test_a_run_whose_scoring_process_is_killed_fails_and_says_so():
+    before = set(psutil.Process().children())
+    with pytest.raises(pathalign.RunError, match="the process that scores"), served(small()) as (hosted, _):
+        (scorer,) = set(psutil.Process().children()) - before
+        scorer.kill()
+        play(hosted.url, "stream")
+        hosted.wait(Progress())
 
 
 def test_a_killed_bs_resumes_with_the_digest_of_an_unbroken_run(bs, ms, tmp_path):
