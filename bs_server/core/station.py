@@ -117,24 +117,6 @@ class BaseStation:
     def done(self) -> bool:
         return self.slot >= self.config.slots
 
-    @property
-    def needs_revision_2(self) -> str | None:
-        """Why an MS of the first release cannot play in this cell. None if it can."""
-        if self.config.uplink is not None:
-            return "the MSs share the uplink (uplink.budget_bits)"
-        for ms_id, mobile in enumerate(self.mobiles):
-            if mobile.config.passing:
-                return "MSs come and go at random (population.arrivals_per_s, population.stay_s)"
-            if mobile.config.control_delay_slots:
-                return f"control reaches MS {ms_id} late (link.control_delay_slots)"
-            if mobile.config.cqi is not None:
-                return "data is scheduled (downlink.scheduler)"
-            if mobile.config.antennas > 1:
-                return f"MS {ms_id} has several antennas"
-            if mobile.preamble or mobile.half.revision > 1:
-                return f"scheme {mobile.config.feedback.scheme} of MS {ms_id} uses newer messages with these settings"
-        return None
-
     def _enter_slot(self) -> None:
         if self.slot in self._changes:
             self.active = {i: mobile for i, mobile in enumerate(self.mobiles) if self.slot in mobile.config.slots}

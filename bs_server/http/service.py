@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from bs_server.http.refusals import Refusal
+from bs_server.http.revisions import beyond_revision
 from bs_server.http.session import Session
 from bs_server.http.status import Status
 from shared.arrays import Array
@@ -156,11 +157,11 @@ class Service:
         session = self.session
         if self.join_token is not None and not hmac.compare_digest(self.join_token.encode(), token.encode()):
             raise Refusal("unauthorised", "this BS needs its join token: in X-Join-Token, or as `token` on the stream")
-        if revision < 2 and (reason := session.station.needs_revision_2) is not None:
+        if revision < REVISION and (reason := beyond_revision(session.station, revision)) is not None:
             raise Refusal(
                 "client_too_old",
-                f"this cell needs an MS that knows revision 2 of the protocol, since {reason}. "
-                "Update pathalign at the MS; a client of your own says so with 'X-Pathalign-Protocol: 2'",
+                f"this cell needs an MS that knows more than revision {revision} of the protocol, since {reason}. "
+                f"Update pathalign at the MS; a client of your own says so with 'X-Pathalign-Protocol: {REVISION}'",
             )
         ms_id = self._attempt(session.join, request.key, request.id)
         self.pump()

@@ -25,7 +25,7 @@ from shared.errors import DecodeError
 from shared.wire.calls import (
     MOST_LINES,
     MOST_MESSAGE_BYTES,
-    REVISION,
+    REVISION_HEADER,
     STREAM,
     Answer,
     Call,
@@ -127,6 +127,8 @@ class Stream(asyncio.Protocol):
 
     def _shake_hands(self, request: Request) -> None:
         host, origin = (", ".join(request.headers.get_all(name)) or None for name in ("host", "origin"))
+        stated = "".join(request.headers.get_all(REVISION_HEADER))
+        self._revision = int(stated) if re.fullmatch("[0-9]{1,4}", stated) else 2
         try:
             self._hosts.check(host, origin)
         except Refusal as refusal:
@@ -252,7 +254,7 @@ class Stream(asyncio.Protocol):
     def _answer(self, call: Call) -> None:
         service, tag, ms_id, slot = self._service, call.tag, call.id, call.slot
         if call.route == "join":
-            seat = service.join(JoinRequest(key=call.key, id=ms_id), call.token or "", REVISION)
+            seat = service.join(JoinRequest(key=call.key, id=ms_id), call.token or "", self._revision)
             self._reply(tag, lambda: {"seat": seat})
             return
         if ms_id is None:
@@ -274,7 +276,7 @@ class Stream(asyncio.Protocol):
         elif call.route == "pilots" and slot is not None:
             self._reply(tag, lambda: {"pilots": service.pilots(ms_id, slot)})
         elif call.route == "model":
-            self._reply(tag, lambda: {"model": service.air_description(ms_id, REVISION)})
+            self._reply(tag, lambda: {"model": service.air_description(ms_id, self._revision)})
         else:
             needed = "report" if call.route == "reports" else "slot"
             raise Refusal("bad_request", f"{needed}: the route {call.route} needs it")

@@ -13,7 +13,7 @@ from websockets.uri import WebSocketURI
 from ms_client.transports.carrier import Address
 from ms_client.transports.socket import Socket
 from shared.errors import DecodeError, RunError
-from shared.wire.calls import STREAM, Answer, Call, Cued, Messages, Packer, Reply, lines_of
+from shared.wire.calls import REVISION, REVISION_HEADER, STREAM, Answer, Call, Cued, Messages, Packer, Reply, lines_of
 from shared.wire.compact import SUBPROTOCOL, pack_answer, read_cues
 
 #: The BS has closed the stream for what was sent on it, so sending that again is of no use.
@@ -35,7 +35,9 @@ class StreamCarrier:
         uri = WebSocketURI(address.secure, address.host, address.port, address.prefix + STREAM, "")
         protocol = self._protocol = ClientProtocol(uri, subprotocols=[Subprotocol(SUBPROTOCOL)], max_size=None)
         self._messages, self._replies = Messages(), list[Reply | Cued]()
-        protocol.send_request(protocol.connect())
+        request = protocol.connect()
+        request.headers[REVISION_HEADER] = str(REVISION)
+        protocol.send_request(request)
         self._flush(self._socket, timeout_s)
         while protocol.state is State.CONNECTING and protocol.handshake_exc is None:
             if time.monotonic() >= give_up:

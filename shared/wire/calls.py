@@ -18,9 +18,9 @@ MOST_MESSAGE_BYTES, MOST_LINES = 64 << 20, 4096
 #: Calls, and replies, share a message up to this length. Stock clients close on one of more than 1 MiB.
 SHARED_BYTES = (1 << 20) - 1
 
-#: An MS names the revision of the protocol that it knows in this header. Left out, it is 1.
+#: An MS names the revision of the protocol that it knows in this header. Left out, it is 1, and on the stream 2.
 REVISION_HEADER = "x-pathalign-protocol"
-REVISION = 2
+REVISION = 3
 
 Route = Literal["join", "turn", "reports", "pilots", "model"]
 

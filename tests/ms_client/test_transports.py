@@ -27,6 +27,7 @@ from tests.helpers import WIDE, close_to, comparable, small, until
 both = pytest.mark.parametrize("transport", ["http", "stream"])
 BINARY_FRAME = 0x82
 LOSSY = {"link.ul_loss": 0.1, "link.dl_loss": 0.1}
+COMING_AND_GOING = {"arrivals_per_s": 50, "stay_s": 0.03}
 CELLS = {
     "grants and late control": {
         "uplink": {"budget_bits": 40, "policy": "min-error"},
@@ -38,6 +39,7 @@ CELLS = {
     "turns beside NR": WIDE
     | {"uplink": {"budget_bits": 40, "policy": "round-robin"}, "ms.1.feedback.scheme": "nr-type1"},
     "contention": {"uplink": {"budget_bits": 56, "policy": "contention"}},
+    "a living cell": {"ms": None, "population": {"count": 2, "last_tap": 14, "taps": 2, **COMING_AND_GOING}},
     "two antennas": {"ms": [{"cdl": "D", "antennas": 2, "max_taps": 2}], "cell.train_slots": 20},
     "reported statistics": WIDE | {"cell.statistics": "reported", "cell.train_slots": 20, "feedback.scheme": "smart"},
 }
@@ -77,7 +79,7 @@ def test_both_transports_give_the_summary_of_memory(cell):
     expected = close_to(comparable(pathalign.run(scenario).summary))
     for transport, remote_air in (("http", False), ("stream", False), ("stream", True)):
         with hosting(scenario, None, Serving()) as hosted:
-            play(hosted.url, transport, len(scenario.mobiles), remote_air=remote_air)
+            play(hosted.url, transport, len(hosted.world.air), remote_air=remote_air)
             summary = summary_when_over(hosted)
         assert comparable(summary) == expected and summary["transport"] == transport
 
@@ -152,7 +154,8 @@ def test_a_bs_restarted_behind_a_proxy_is_rejoined_unless_it_plays_another_run(t
         with hosting(scenario, tmp_path / ("a" if same_folder else "b"), serving) as hosted:
             resumed_at, proxy.port = hosted.world.station.slot, Address.parse(hosted.url).port
             if same_folder:
-                mobiles.result(30)
+                said = [line.split()[0] for line in mobiles.result(30) if "the BS at" in line]
+                assert said[-2:] == ["Lost", "Regained"]
                 hosted.wait(Progress())
                 hosted.world.finish()
                 assert 0 < resumed_at < 20 and hosted.world.tally.digests == [pathalign.run(scenario).digest]

@@ -7,6 +7,7 @@ from bs_server.http.session import Session
 from bs_server.http.status import Status
 from pathalign.play.network.live import LiveFigures
 from pathalign.play.world import World
+from pathalign.registry.lookup import BUILT_IN
 from pathalign.scenario.loading import resolved
 from pathalign.store.run_folder import SUMMARY
 from shared.arrays import Array
@@ -26,14 +27,17 @@ class HostedLab:
     def air_description(self, ms_id: int, with_scenario: bool) -> dict[str, Any]:
         """A trace, and pilots other than the paper's, can be heard only through the BS."""
         scenario, ms = self._world.scenario, self._world.scenario.mobiles[ms_id]
-        papers = isinstance(self._world.station.pilots(ms_id), FftPilots) and scenario.statistics_of(ms) != "reported"
-        local = with_scenario and papers and ms.trace is None
+        station, name = self._world.station, scenario.feedback_of(ms).scheme
+        if station.mobiles[ms_id].held:
+            papers = isinstance(station.pilots(ms_id), FftPilots)
+        else:
+            # Its half is yet to be made, and a user's may send other pilots than it declares.
+            papers = name in BUILT_IN and scenario.scheme_of(ms).pilots is FftPilots
+        local = with_scenario and papers and ms.trace is None and scenario.statistics_of(ms) != "reported"
         alone = {"ms": [self._scenario["ms"][ms_id]], "population": {}}
         return {
-            "scheme": scenario.feedback_of(ms).scheme,
-            # An MS of release 2.0.0 reads this key, and would refuse today's scenario. So it fetches its pilots.
-            "scenario": None,
-            **({"newer_scenario": self._scenario | alone} if local else {}),
+            "scheme": name,
+            "scenario": self._scenario | alone if local else None,
             "delta_sequence": list(self._world.plan.sequence),
         }
 

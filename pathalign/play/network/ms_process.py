@@ -29,7 +29,7 @@ _AHEAD = {"http": 32, "stream": 8}
 class _AirDescription(BaseModel):
     scheme: str
     #: With this MS as its only one. None if its pilots must come from the BS.
-    newer_scenario: dict[str, Any] | None = None
+    scenario: dict[str, Any] | None
     delta_sequence: list[int]
 
 
@@ -94,10 +94,10 @@ def _script(
     air = _AirDescription.model_validate((yield from player.describe_air()))
     preload_ms_half(air.scheme)
     hear = None
-    if air.newer_scenario is not None and not joining.remote_air:
+    if air.scenario is not None and not joining.remote_air:
         # The scenario of a later release may have keys that this one lacks. Then the BS makes the pilots.
         with suppress(ValidationError):
-            scenario = Scenario.model_validate(air.newer_scenario)
+            scenario = Scenario.model_validate(air.scenario)
             hear = LocalAir(scenario, DeltaPlan(tuple(air.delta_sequence)), ms_id, ahead, player.client.chores.append)
     yield from player.play(MobileStation(ms_half), hear)
     say(f"MS {ms_id} finished")

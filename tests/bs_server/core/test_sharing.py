@@ -8,6 +8,7 @@ import pytest
 
 import pathalign
 from bs_server.core.ledger import costs
+from bs_server.http.revisions import beyond_revision
 from pathalign import plugin
 from pathalign.registry.lookup import find_scheme
 from shared.errors import DecodeError
@@ -176,6 +177,6 @@ def test_the_event_triggered_example_skips_and_shortens_and_pays_for_saying_so(u
 
 def test_only_a_cell_with_newer_messages_needs_a_newer_ms():
     older = small({"ms.0.link.ul_loss": 0.1, "ms.1.feedback.period_slots": 2, "ms.1.feedback.offset_slots": 1})
-    assert Bench(older).station.needs_revision_2 is None
+    assert beyond_revision(Bench(older).station, 1) is None
     for key in ("uplink.budget_bits", "link.control_delay_slots"):
-        assert key in Bench(small({key: 30})).station.needs_revision_2
+        assert key in beyond_revision(Bench(small({key: 30})).station, 1)

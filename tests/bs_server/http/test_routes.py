@@ -12,7 +12,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from bs_server.journal import Journal
 from shared.wire.messages import Report
-from tests.helpers import Bench, command, served, small, until
+from tests.bs_server.http.test_stream import call, stream
+from tests.helpers import ROOT, Bench, command, served, small, until
 
 KEY = "k" * 16
 MINE = {"authorization": f"Bearer {KEY}"}
@@ -117,17 +118,27 @@ def test_without_a_token_only_loopback_names_and_allowed_ones_are_served():
 
 
 def test_a_client_of_the_first_revision_gets_only_what_it_can_read():
-    newer = {"x-pathalign-protocol": "2"}
+    newer = {"x-pathalign-protocol": "3"}
     with served(small(ONE)) as (_, client):
         turn = seated(client)
         assert set(turn) == {"state", "slot", "downlink"} and set(turn["downlink"]) == {"broadcast", "setup", "control"}
         old, new = (client.get("/v1/air/ms/0/model", headers=MINE | more).json() for more in ({}, newer))
-        assert old == {"scheme": "dumb-dft", "scenario": None, "delta_sequence": [5, 6, 7, 8]}
-        assert new["scenario"] is None and new["newer_scenario"]["slots"] == 40
+        assert old == {"scheme": "dumb-dft", "scenario": None, "delta_sequence": [5, 6, 7, 8]} and new["scenario"]
+        assert client.get("/v1/air/ms/0/model", headers=MINE | {"x-pathalign-protocol": "2"}).json() == old
     with served(small(uplink__budget_bits=100)) as (_, client):
         refusal = client.post("/v1/join", json={"key": KEY}).json()
         assert refusal["error"] == "client_too_old" and "uplink.budget_bits" in refusal["detail"]
         assert client.post("/v1/join", json={"key": KEY}, headers=newer).json()["id"] == 0
+
+
+def test_a_client_of_the_second_revision_is_refused_where_the_third_is_needed():
+    with served(small(downlink__scheduler="pf")) as (hosted, client):
+        with stream(hosted) as ask:
+            assert "downlink.scheduler" in ask(call(0, "join"))[0]["refusal"]["detail"]
+        with stream(hosted, additional_headers={"x-pathalign-protocol": "3"}) as ask:
+            assert ask(call(0, "join"))[0]["seat"]["id"] == 0
+        replies = [client.post("/v1/join", json={"key": KEY}, headers={"x-pathalign-protocol": n}) for n in "23"]
+        assert [reply.status_code for reply in replies] == [409, 200]
 
 
 def test_the_short_cut_for_reports_answers_as_their_route_does():
@@ -149,10 +160,15 @@ def test_health_docs_and_metrics():
         client.post("/v1/ms/0/reports", json=good_report(small(ONE), 0), headers=MINE)
         until(lambda: client.get("/v1/status").json()["ms"][0]["nmse_db"])
         assert client.get("/health").json() == {"status": "ok"} and "swagger" in client.get("/docs").text
-        families = text_string_to_metric_families(client.get("/metrics").text)
+        families = list(text_string_to_metric_families(client.get("/metrics").text))
+        names = [family.name for family in families]
         samples = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
     assert samples[("pathalign_slot",)] == 1 and samples["pathalign_bits_total", "ul", "0"] == 192
     assert samples["pathalign_nmse_db", "predicted", "0"] < 0 < samples["pathalign_http_bytes_total", "sent"]
+    for name in ("slot", "report", "bs"):
+        assert samples[(f"pathalign_{name}_seconds_count",)] == 1 == samples[f"pathalign_{name}_seconds_bucket", "10.0"]
+    listed = (ROOT / "docs" / "running.md").read_text(encoding="utf-8")
+    assert [name for name in names if f"`{name.removeprefix('pathalign_')}" not in listed] == []
 
 
 def test_a_port_in_use_is_a_clear_error_and_leaves_no_folder(tmp_path):
