@@ -9,13 +9,14 @@ import numpy as np
 
 from bs_server.schemes.tracking import TrackingHalf
 from shared.errors import DecodeError
+from shared.quantisers.mixed import fitting_size
 from shared.quantisers.scalar import FLOAT32, relative_error
 from shared.schemes.halves import BsContext, MsContext
 from shared.schemes.settings import report_budget
 from shared.schemes.smart.coder import Coder
 from shared.schemes.smart.control import Control, ControlFormat
 from shared.schemes.smart.filters import Filters, FilterSettings, filters_for
-from shared.schemes.smart.innovation import Innovation, fitting_size
+from shared.schemes.smart.innovation import Innovation
 from shared.schemes.smart.mirror import Belief, Draft, Mirror, check_bit
 from shared.schemes.smart.projection import Projection, ProjectionLayout
 from shared.schemes.smart.setup import SmartSetup

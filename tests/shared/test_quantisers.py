@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shared.quantisers import trellis
+from shared.quantisers.mixed import allocate
 from shared.quantisers.scalar import dequantise, error_model, quantise, unit_step
-from shared.schemes.smart.innovation import allocate
 from shared.streams import complex_normal
 
 

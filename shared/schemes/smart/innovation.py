@@ -2,8 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from itertools import accumulate, pairwise
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -11,32 +10,17 @@ import numpy as np
 from shared.arrays import Array
 from shared.canonical import tie_breakers
 from shared.quantisers import trellis
+from shared.quantisers.mixed import MixedTrellis, allocate, fitting_size
 from shared.schemes.settings import MAX_REPORT_BITS
 from shared.schemes.smart.coder import Occasion
 from shared.wire.bits import BitReader, Bits, BitWriter, expect_length
-from shared.wire.fields import note
 
 _SCALE = 1 << 12
-#: Up to this length a DFT is quicker as a product with its matrix.
-_MATRIX_DFT = 64
 #: Where a report may have any size, the quantiser is measured at one size in each range: (least, measured).
 _RANGES = ((1, 12), (16, 18), (20, 22), (24, 26), (28, 30), (32, 40), (56, 96))
 
 #: (gain, distortion) of the quantiser at 1, 2, ... bits a value, in units of 1 / _SCALE.
 Performance = tuple[tuple[int, int], ...]
-
-
-@lru_cache(maxsize=2 * _MATRIX_DFT)
-def _dft(size: int, inverse: bool) -> Array:
-    return (np.fft.ifft if inverse else np.fft.fft)(np.eye(size), norm="ortho")
-
-
-@lru_cache(maxsize=1024)
-def fitting_size(budget: int, modes: int) -> int:
-    """A few modes cannot use a large budget. Their reports are shorter, and cost less."""
-    return next(
-        size for size in range(min(budget, modes * trellis.MAX_RATE), 0, -1) if size <= modes * trellis.top_rate(size)
-    )
 
 
 def _measured_sizes(report_bits: int | None) -> list[int]:
@@ -97,18 +81,6 @@ class Innovation:
         return InnovationLayout(self, occasion)
 
 
-def allocate(variances: Array, distortions: Array, budget: int) -> Array:
-    """Bits for each value, given out one at a time where each lowers the error most.
-
-    `distortions` are the shares of its variance that a value keeps at 1, 2, ... bits.
-    """
-    steps = list(accumulate((a - b for a, b in pairwise([1.0, *distortions.tolist()])), min))
-    # Taps at one angle have equal variances. The tilt settles those ties alike at both ends.
-    worth = (variances * (1 + 1e-6 * tie_breakers(len(variances))))[:, None] * steps
-    chosen = worth.argpartition(worth.size - budget, axis=None)[worth.size - budget :]
-    return np.bincount(chosen // len(steps), minlength=len(variances))
-
-
 class InnovationLayout:
     """Which modes are sent, and with how many bits each, by the diagonal of Ṁ[n|n-1]."""
 
@@ -126,48 +98,18 @@ class InnovationLayout:
             strengths = model.powers * weights * (1 + 1e-6 * tie_breakers(model.modes))
             modes = occasion.share.of(np.argsort(-strengths))
         self.size = fitting_size(coder.report_bits or occasion.granted or 1, len(modes))
-        gains, distortions = coder.table(self.size)
+        table = coder.table(self.size)
         rates = np.zeros(model.modes, int)
-        rates[modes] = allocate((variances * weights)[modes], distortions, self.size)
+        rates[modes] = allocate((variances * weights)[modes], table[1], self.size)
         chosen = rates.nonzero()[0]
         self.fingerprint = np.concatenate([rates, np.rint(8 * np.log2(variances[chosen]))]).astype("<i2")
 
-        self._chosen = chosen[np.argsort(-rates[chosen], kind="stable")]
-        self._rates, variances = rates[self._chosen], variances[self._chosen]
-        self._edges = [0, *((self._rates[1:] != self._rates[:-1]).nonzero()[0] + 1).tolist(), len(chosen)]
-        self._scales, self._gains, distortions = (
-            np.sqrt(variances),
-            gains[self._rates - 1],
-            distortions[self._rates - 1],
-        )
-        self.reading = occasion.at_bs.partition.of_modes(self._chosen, variances * distortions / (1 - distortions))
+        self._code = MixedTrellis(variances, rates, table)
+        self.reading = occasion.at_bs.partition.of_modes(self._code.chosen, self._code.noise)
 
     def encode(self, estimate: Array, prediction: Array) -> Bits:
-        innovation = (estimate - prediction)[:, self._chosen] / self._scales
-        return trellis.encode(self._mixed(innovation, inverse=False), self._rates)
-
-    def _mixed(self, values: Array, inverse: bool) -> Array:
-        """A unitary mix of the values of each rate. It spreads one that is far larger than expected over all.
-
-        Alone, such a value would overload the quantiser, whose scale would then shrink away from it.
-        """
-        out = np.empty_like(values)
-        for start, stop in pairwise(self._edges):
-            part = values[:, start:stop]
-            if stop - start <= _MATRIX_DFT:
-                out[:, start:stop] = part.dot(_dft(stop - start, inverse))
-            else:
-                out[:, start:stop] = (np.fft.ifft if inverse else np.fft.fft)(part, norm="ortho")
-        return out
+        return self._code.encode((estimate - prediction)[:, self._code.chosen])
 
     def decode(self, report: Bits, prediction: Array) -> Array:
         expect_length(report, self.size, "report")
-        note(report, "trellis step", self._rates, lambda _: self._meanings(report))
-        innovation = self._mixed(trellis.decode(report, self._rates), inverse=True) * self._scales / self._gains
-        return prediction[:, self._chosen] + innovation
-
-    def _meanings(self, report: Bits) -> list[str]:
-        points = trellis.decode(report[:1], self._rates)[0]
-        return [
-            f"{point:.2f} in the mix of the {rate}-bit modes" for point, rate in zip(points, self._rates, strict=True)
-        ]
+        return prediction[:, self._code.chosen] + self._code.decode(report)
