@@ -39,38 +39,59 @@ class Predictor:
     """
 
     def __init__(self, shape: Shape, order: int = ORDER, beamformed: bool = False) -> None:
-        self._grid, self._order = (2, shape.n1, shape.n2), order
-        self._port_axes = () if beamformed else (-2, -1)
-        self._past: deque[Array] = deque(maxlen=MEMORY)
-        self._powers: deque[Array] = deque(maxlen=MEMORY)
-        self._heard: deque[Hashable] = deque(maxlen=MEMORY)
+        self._grid, self._port_axes = (2, shape.n1, shape.n2), () if beamformed else (-2, -1)
+        self._cells = CellPredictor(order)
 
     def hear(self, h: Array) -> None:
         """Take the next occasion."""
         runs, antennas, self._prbs, _ = h.shape
         cells = fft.fftn(h.reshape(runs, antennas, self._prbs, *self._grid), axes=(2, *self._port_axes), norm="ortho")
+        name = content(h)
         cells = cells.transpose(0, 2, 4, 5, 1, 3).reshape(runs, -1, 2 * antennas)
-        self._heard.append(content(h))
-        self._past.append(cells)
-        self._powers.append(np.vecdot(cells, cells).real / (2 * antennas))
+        self._cells.hear(cells, name=None if name is None else (self._grid, self._port_axes, name))
 
     def name(self) -> Hashable:
         """Equal only for predictors that predict the same. None where no work is reused."""
-        return None if None in self._heard else (Predictor, self._grid, self._order, self._port_axes, *self._heard)
+        return self._cells.name()
 
     def channels(self, times: Array) -> Array:
         """(runs, times, MS antennas, PRBs, ports) at `times` >= 0, which count occasions from the newest."""
-        weights, runs = _interpolation(np.minimum(times, MEMORY)), len(self._past[0])
+        cells = self._cells.at(times)
+        cells = cells.reshape(*cells.shape[:2], self._prbs, *self._grid[1:], -1, 2).transpose(0, 1, 5, 2, 6, 3, 4)
+        return fft.ifftn(cells, axes=(3, *self._port_axes), norm="ortho").reshape(*cells.shape[:4], -1)
+
+
+class CellPredictor:
+    """The same for a channel that is in cells already: (runs, cells, copies), whose copies share a Doppler spectrum."""
+
+    def __init__(self, order: int = ORDER) -> None:
+        self._order = order
+        self._past: deque[Array] = deque(maxlen=MEMORY)
+        self._powers: deque[Array] = deque(maxlen=MEMORY)
+        self._noises: deque[float] = deque(maxlen=MEMORY)
+        self._heard: deque[Hashable] = deque(maxlen=MEMORY)
+
+    def hear(self, cells: Array, noise: float | None = None, name: Hashable = None) -> None:
+        """Take the next occasion. Unless its `noise` power is given, most cells must hold noise alone."""
+        self._heard.append(name)
+        self._past.append(cells)
+        self._powers.append(np.vecdot(cells, cells).real / cells.shape[2])
+        self._noises.extend([] if noise is None else [noise])
+
+    def name(self) -> Hashable:
+        return None if None in self._heard else (CellPredictor, self._order, *self._heard)
+
+    def at(self, times: Array) -> Array:
+        """(runs, times, cells, copies)."""
+        weights, (runs, *shape) = _interpolation(np.minimum(times, MEMORY)), self._past[0].shape
         needed = np.flatnonzero(weights.any(axis=0))
         cells = np.array([weights[:, needed] @ self._series(run, needed) for run in range(runs)])
-        cells = cells.reshape(runs, len(times), self._prbs, *self._grid[1:], -1, 2).transpose(0, 1, 5, 2, 6, 3, 4)
-        return fft.ifftn(cells, axes=(3, *self._port_axes), norm="ortho").reshape(*cells.shape[:4], -1)
+        return cells.reshape(runs, len(times), *shape)
 
     def _series(self, run: int, needed: Array) -> Array:
         """All cells and copies at the `needed` occasions, which count from _REACH - 1 ago: (needed, cells * copies)."""
         power = np.mean([each[run] for each in self._powers], axis=0)
-        # Most cells hold noise alone.
-        noise = float(np.median(power)) + TINY
+        noise = float(np.mean(self._noises) if self._noises else np.median(power)) + TINY
         order = min(self._order, len(self._past) // 2)
         taps, error = self._fitted(run, power, noise, order) if order else (np.zeros((len(power), 0)), power)
         kept = max(order + 1, _REACH)
