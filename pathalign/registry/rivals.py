@@ -50,7 +50,7 @@ SCHEMES = {
     "nr-fetype2": _nr(
         *halves("nr.halves:PortSelection", "nr.halves:PortSelection"),
         needs_statistics=True,
-        from_soundings=Lazy("bs_server.schemes.nr.paths:find_paths"),
+        from_soundings=Lazy("shared.learning.paths:find_paths"),
         description="NR's Rel-17 port selection codebook: gains of ports that the BS beamforms from the uplink",
         pilots=BeamPilots,
         keys=(*_TYPE_2_KEYS, "nr.ports", "nr.port_design", "nr.window", "nr.predict", "nr.interval_slots"),

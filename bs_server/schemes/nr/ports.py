@@ -7,9 +7,9 @@ they must be orthogonal over the band and the antennas together.
 
 import numpy as np
 
-from bs_server.schemes.nr.paths import PATHS, array_of
 from shared.arrays import Array
 from shared.canonical import fix_phase, leading_directions, tie_breakers
+from shared.learning.paths import PATHS, array_of
 from shared.panel import Panel
 from shared.pilots import middle_tones
 from shared.schemes.nr.config import Configuration

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bs_server.schemes.nr.paths import array_of, find_paths
 from bs_server.schemes.nr.ports import port_beams
+from shared.learning.paths import array_of, find_paths
 from shared.learning.soundings import Soundings
 from shared.panel import Panel
 from shared.pilots import middle_tones

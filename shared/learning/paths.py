@@ -38,7 +38,7 @@ def find_paths(soundings: Soundings) -> Array:
     kept = _strongest(by_direction.reshape(-1, len(steering)), _DIRECTIONS)
     cosines, steering = cosines[kept], steering[kept]
     delays = np.arange(_OVERSAMPLING * soundings.delays.max() + 1) / _OVERSAMPLING
-    pulses = _pulses(delays, soundings.delays, soundings.tones)
+    pulses = pulses_of(delays, soundings.delays, soundings.tones)
     responses = (pulses.conj() @ by_direction[..., kept]).reshape(len(looks), -1)
     pairs = _strongest(responses, _PAIRS)
     delay, direction = np.divmod(pairs, len(cosines))
@@ -82,7 +82,7 @@ def _steering(array: Panel, cosines: Array, carrier_ratio: float) -> Array:
     return array.steering(cosines[:, 0], cosines[:, 1], carrier_ratio) / np.sqrt(array.places)
 
 
-def _pulses(delays: Array, taps: Array, tones: int) -> Array:
+def pulses_of(delays: Array, taps: Array, tones: int) -> Array:
     """What a path of each delay leaves on the whole `taps`, with unit norm: (delays, taps)."""
     lag = taps - delays[:, None]
     pulses = np.sinc(lag) / np.sinc(lag / tones) * np.exp(1j * np.pi * lag * (1 - 1 / tones))
