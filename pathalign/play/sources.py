@@ -18,6 +18,7 @@ from pathalign.scenario.rings import ring_statistics
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.ms import Ms
 from shared.learning.learner import UNLIMITED, Learner, ReportRate
+from shared.learning.path_fit import paths_for
 from shared.schemes.halves import scheme_code
 from shared.schemes.reported import Training
 from shared.schemes.scheme import Scheme
@@ -92,7 +93,8 @@ def _learner(scenario: Scenario, ms: Ms, noise_var: float, longest: int) -> Lear
     elif "scalars_per_tap" in (scheme.keys or ()):
         # A scalar tells of one mode at most, so bits beyond a few tell of no more.
         rate = ReportRate(0, 2 * min(feedback.bits, 4) * feedback.scalars_per_tap / feedback.period_slots)
-    return Learner(noise_var, longest, ms.max_taps or cell.max_taps, cell.tracker, compact, reports, rate)
+    paths = paths_for(rate.bits) if scheme.paths else 0
+    return Learner(noise_var, longest, ms.max_taps or cell.max_taps, cell.tracker, compact, reports, rate, paths)
 
 
 def _training(scenario: Scenario, ms: Ms, learner: Learner) -> Training:

@@ -1,4 +1,4 @@
-"""The built-in schemes that use path aligning: the paper's, and this project's two."""
+"""The built-in schemes that use path aligning: the paper's, and this project's own."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -81,5 +81,15 @@ SCHEMES = {
         smart=True,
         description="The MS filters its pilots, and sends its estimate minus the BS's prediction",
         look=Look(0, "o", "-"),
+    ),
+    "smart-precoder": _of_ours(
+        *halves("precoder:SmartPrecoder", "precoder.half:SmartPrecoder"),
+        batched=False,
+        smart=True,
+        paths=True,
+        max_rank=2,
+        keys=("budget_bits",),
+        description="The MS forecasts its channel, and sends its best directions minus the BS's prediction of them",
+        look=Look(10, "*", "-"),
     ),
 }

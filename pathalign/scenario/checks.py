@@ -10,6 +10,7 @@ from pathalign.scenario.tables.cell import check_panel
 from pathalign.scenario.tables.ms import CHANNEL_KEYS, Ms, check_channel
 from shared.aligning import allowed_deltas, candidate_deltas
 from shared.errors import InputError
+from shared.pilots import FftPilots
 from shared.statistics.interface import MAX_MODES
 
 MAX_MS_SLOTS = 10_000_000
@@ -65,7 +66,7 @@ def known_spreads(scenario: Scenario) -> dict[int, int]:
 
 
 def cell_deltas(scenario: Scenario, spreads: dict[int, int]) -> list[int]:
-    """The cell's Δ values, given the delay spread ν of each MS: as listed, or Corollary 1.2's set."""
+    """The cell's Δ values, given the delay spread ν of each MS: as listed, Corollary 1.2's set, or the largest."""
     cell = scenario.cell
     k, spread = max([*spreads.items(), *known_spreads(scenario).items()], key=lambda item: item[1])
     allowed = allowed_deltas(cell.antennas, cell.tones, spread)
@@ -80,6 +81,9 @@ def cell_deltas(scenario: Scenario, spreads: dict[int, int]) -> list[int]:
                 f"cell.deltas holds {delta}; allowed: {ranges(allowed)} "
                 f"(MΔ = N or (M - 1)Δ + ν <= N, with M = {cell.antennas}, N = {cell.tones}, ν = {spread})"
             )
+    aligning = [scheme for scheme in map(scenario.scheme_of, scenario.mobiles) if scheme.pilots is FftPilots]
+    if aligning and all(scheme.paths for scheme in aligning):
+        return cell.deltas or allowed[-1:]
     return cell.deltas or candidate_deltas(allowed)
 
 

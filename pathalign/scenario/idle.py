@@ -84,6 +84,8 @@ def _unlearnt(scenario: Scenario, ms: Ms, key: str) -> str | None:
         return 'the BS is told the statistics of a one-ring channel unless cell.statistics = "sounded"'
     if key in ("statistics", "tracker", "max_taps", "code") and scenario.scheme_of(ms).from_soundings is not None:
         return f"scheme {name} makes its own statistics from the soundings"
+    if key in ("tracker", "max_taps", "code") and scenario.scheme_of(ms).paths:
+        return f"the statistics of scheme {name} are a list of paths, whose length follows from the budget"
     if key == "code" and (source == "reported" or scenario.cell.panel is not None or ms.antennas > 1):
         return "the statistics of a panel, of several MS antennas or from an MS are always in the compact code"
     if source == "reported" and key in _OF_THE_UPLINK:

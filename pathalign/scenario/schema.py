@@ -178,7 +178,7 @@ class Scenario(Table):
         if ms.trace is not None:
             return "trained"
         told = ms.taps is not None and self.cell.statistics != "sounded" and scheme.from_soundings is None
-        return "known" if told else "sounded"
+        return "known" if told and not scheme.paths else "sounded"
 
     def learns(self, ms: Ms) -> bool:
         """Whether this MS's statistics are learnt, and so differ from run to run."""

@@ -112,14 +112,19 @@ def widened(powers: Array, share: float) -> Array:
 
 
 def sounded_modes(cells: Array, ports: Ports, panel: Panel | None, carrier_ratio: float) -> Array:
-    """Orthonormal combiners (..., places, beams) that look where the DL beams `cells` (..., beams) do.
+    """Orthonormal combiners (..., places, beams) that look where the DL beams `cells` (..., beams) do."""
+    return np.linalg.qr(sounded_beams(cells, ports, panel, carrier_ratio).swapaxes(-1, -2))[0]
+
+
+def sounded_beams(cells: Array, ports: Ports, panel: Panel | None, carrier_ratio: float) -> Array:
+    """The unit vectors (..., places) on the sounded carrier of the DL beams `cells` (...).
 
     Of the directions that share one DL beam, the one nearest to where the ports face is taken.
     """
     facing = 0.0 if panel is None else -np.sin(np.radians(panel.tilt_deg)) * panel.port_spacings[1]
     across, up = ports.cycles(cells)
     across, up = (across + 0.5) % 1 - 0.5, (up - facing + 0.5) % 1 - 0.5 + facing
-    return np.linalg.qr(ports.steering(carrier_ratio * across, carrier_ratio * up).swapaxes(-1, -2))[0]
+    return ports.steering(carrier_ratio * across, carrier_ratio * up)
 
 
 directions_of = lru_cache(maxsize=8)(Directions)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from shared.learning import compact, line
+from shared.learning import compact, line, path_fit
 from shared.learning.branches import choose_branches
 from shared.learning.choice import chosen
 from shared.learning.doubts import Doubts
@@ -12,12 +12,13 @@ from shared.learning.fading import Fading
 from shared.learning.soundings import Soundings
 from shared.statistics.compact import CompactStatistics
 from shared.statistics.learnt import LearntStatistics
+from shared.statistics.paths import PathStatistics
 
 #: Statistics are stale once the power that they miss has grown by this share of the whole, and by half.
 STALE_SHARE = 0.03
 
 ModelName = Literal["auto", "plain", "smooth"]
-Learnt = LearntStatistics | CompactStatistics
+Learnt = LearntStatistics | CompactStatistics | PathStatistics
 
 
 class Lesson(NamedTuple):
@@ -54,9 +55,14 @@ class Learner:
     downlink: bool = False
     #: Long reports favour the model that filters better, and short ones the model that predicts better.
     rate: ReportRate = UNLIMITED
+    #: Unless 0, the statistics are a list of at most so many paths, and have no taps.
+    paths: int = 0
 
     def learn(self, soundings: Soundings, old: Learnt | None = None) -> Lesson:
         """In the compact code, as much of `old` is kept as still holds."""
+        if self.paths:
+            listed, fading = path_fit.fit_paths(soundings, self.paths, self.noise_var)
+            return Lesson(listed, self._doubts(soundings, fading))
         taps = soundings.strongest_taps(self.max_delay, self.max_taps)
         if not self.compact:
             on_line = line.LineFit(soundings, taps, self.noise_var)
@@ -83,6 +89,8 @@ def missed_share(statistics: Learnt, soundings: Soundings) -> float:
     """The share of the sounded power that the statistics do not hold."""
     if isinstance(statistics, CompactStatistics):
         return compact.missed_share(statistics, soundings)
+    if isinstance(statistics, PathStatistics):
+        return path_fit.missed_share(statistics, soundings)
     return line.missed_share(statistics, soundings)
 
 
@@ -93,4 +101,6 @@ def is_stale(missed: float, at_first: float) -> bool:
 
 def details(statistics: Learnt) -> dict[str, Any]:
     """For the summary."""
+    if isinstance(statistics, PathStatistics):
+        return {"model": "paths", "paths": len(statistics.paths)}
     return {"model": "smooth" if statistics.rho is None else "plain", "modes": statistics.model().modes}

@@ -18,6 +18,7 @@ from shared.statistics.beams import Ports
 from shared.statistics.compact_code import read_ports, write_ports
 from shared.statistics.golomb import read_natural, write_natural
 from shared.statistics.interface import NoStatistics, read_noise
+from shared.statistics.paths import MOST_PATHS
 from shared.wire.bits import BitReader, Bits, BitWriter
 from shared.wire.fields import splice
 
@@ -52,7 +53,9 @@ class Training(NoStatistics):
         out.uint(self.scheme_code, 16)
         write_ports(out, self.ports)
         out.float32(self.learner.noise_var)
-        out.uint(_MODELS.index(self.learner.model), 2)
+        out.uint(len(_MODELS) if self.learner.paths else _MODELS.index(self.learner.model), 2)
+        if self.learner.paths:
+            write_natural(out, self.learner.paths, 4)
         for value in (self.learner.max_delay, self.learner.max_taps, self.count, self.spacing_slots, self.test_every):
             write_natural(out, value, 4)
 
@@ -60,14 +63,16 @@ class Training(NoStatistics):
     def read(cls, source: BitReader, context: MsContext) -> "Training":
         code, ports = source.uint(16, "the wrapped scheme"), read_ports(source, context.antennas)
         noise_var = read_noise(source)
-        model = _MODELS[source.uint(2, "the model", high=len(_MODELS) - 1, means=_MODELS.__getitem__)]
+        kind = source.uint(2, "the model", means=(*_MODELS, "paths").__getitem__)
+        paths = read_natural(source, "the most paths", range(1, MOST_PATHS + 1), 4) if kind == len(_MODELS) else 0
+        model = "auto" if paths else _MODELS[kind]
         longest = longest_spread(context.antennas, context.tones, context.deltas)
         max_delay = read_natural(source, "the cell's longest delay", range(1, longest + 1), 4)
         max_taps = read_natural(source, "the most taps", range(1, 256), 4)
         return cls(
             code,
             ports,
-            Learner(noise_var, max_delay, max_taps, model, compact=True, downlink=True),
+            Learner(noise_var, max_delay, max_taps, model, compact=True, downlink=True, paths=paths),
             read_natural(source, "the CSI-RS of a window", _SLOTS[7:], 4),
             read_natural(source, "the slots between CSI-RS", _SLOTS, 4),
             read_natural(source, "the CSI-RS between tests", _PLACES, 4),

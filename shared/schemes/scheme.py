@@ -75,6 +75,9 @@ class Scheme:
     weights: Mapping[str, str | PathLike[str]] = field(default_factory=dict, hash=False)
     #: The most layers that it reports. A higher `feedback.max_rank` is refused.
     max_rank: int = 1
+    #: Its statistics are always learnt, as a `PathStatistics` whose length suits the budget. The MS can tell paths
+    #: apart under any one Δ, so a cell with only such schemes keeps the largest.
+    paths: bool = False
 
     def keys_read(self) -> list[str] | None:
         """`keys`, and those of its `options`."""

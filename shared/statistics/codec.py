@@ -7,12 +7,15 @@ from shared.statistics.compact import CompactStatistics
 from shared.statistics.compact_code import read_branches, read_changes, write_branches, write_changes
 from shared.statistics.interface import Statistics
 from shared.statistics.learnt import LearntStatistics
+from shared.statistics.paths import PathStatistics
 from shared.statistics.rings import RingStatistics
 from shared.wire.bits import BitReader, BitWriter
 from shared.wire.fields import section
 
 #: The compact code starts as a list of no taps would, which no other kind has.
 _COUNT_BITS = 8
+#: A list of paths starts as 255 taps would whose first lay past the widest band.
+_PATHS_MARK, _PATHS_MARK_BITS = 511, 9
 
 
 def write_statistics(out: BitWriter, statistics: Statistics) -> None:
@@ -21,6 +24,9 @@ def write_statistics(out: BitWriter, statistics: Statistics) -> None:
         out.uint(0, _COUNT_BITS)
         write_branches(out, statistics.branches)
         write_changes(out, (), statistics)
+    elif isinstance(statistics, PathStatistics):
+        out.uint(_PATHS_MARK, _PATHS_MARK_BITS)
+        statistics.write(out)
     else:
         assert isinstance(statistics, LearntStatistics | RingStatistics), "these statistics have no code"
         write_taps(out, statistics.taps)
@@ -33,6 +39,9 @@ def read_statistics(source: BitReader, antennas: int, tones: int, deltas: tuple[
         if not source.peek(_COUNT_BITS):
             source.uint(_COUNT_BITS, "the mark of the compact code")
             return read_changes(source, (), read_branches(source, antennas), longest_spread(antennas, tones, deltas))
+        if source.peek(_PATHS_MARK_BITS) == _PATHS_MARK:
+            source.uint(_PATHS_MARK_BITS, "the mark of a list of paths")
+            return PathStatistics.read(source, antennas, tones)
         taps = read_taps(source, antennas, tones, deltas)
         kind = LearntStatistics if source.uint(1, "the kind of statistics") else RingStatistics
         return kind.read(source, antennas, taps)
@@ -44,13 +53,17 @@ def takes_differences(old: Statistics, new: Statistics) -> bool:
 
 
 def write_difference(out: BitWriter, old: Statistics, new: Statistics) -> None:
-    """What turns `old` into exactly `new`."""
+    """What turns `old` into exactly `new`. A list of paths is sent whole."""
+    if isinstance(new, PathStatistics):
+        return write_statistics(out, new)
     assert isinstance(old, CompactStatistics) and isinstance(new, CompactStatistics)
     write_changes(out, old.parts, new)
 
 
 def read_difference(source: BitReader, old: Statistics, tones: int, deltas: tuple[int, ...]) -> Statistics:
     """The inverse of `write_difference`."""
+    if isinstance(old, PathStatistics):
+        return read_statistics(source, old.ports.places * old.ports.polarisations, tones, deltas)
     if not isinstance(old, CompactStatistics):
         raise DecodeError("a difference came for statistics that are not in the compact code")
     with section("statistics"):

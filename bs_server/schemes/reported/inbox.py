@@ -8,15 +8,16 @@ import numpy as np
 from shared.errors import DecodeError
 from shared.learning.doubts import DOUBT_BITS, Doubts
 from shared.schemes.halves import BsContext
-from shared.schemes.reported import LENGTH_BITS, NO_BITS
+from shared.schemes.reported import LENGTH_BITS, NO_BITS, Training
 from shared.statistics.codec import read_difference, read_statistics
 from shared.statistics.compact import CompactStatistics
+from shared.statistics.paths import PathStatistics
 from shared.wire.bits import BitReader, Bits
 from shared.wire.fields import note, section
 
 
 class Letter(NamedTuple):
-    statistics: CompactStatistics
+    statistics: CompactStatistics | PathStatistics
     #: The bits that gave them.
     code: Bits
     doubts: Doubts
@@ -27,6 +28,7 @@ class Inbox:
 
     def __init__(self, context: BsContext) -> None:
         self._context = context
+        self._of_paths = isinstance(context.statistics, Training) and context.statistics.learner.paths > 0
         #: The latest letter that was not empty, and the parity of the number of all that are whole.
         self.letter: Letter | None = None
         self.parity = 0
@@ -86,8 +88,11 @@ class Inbox:
         else:
             statistics = read_difference(source, self.letter.statistics, context.tones, context.plan.values)
         source.end()
-        if not isinstance(statistics, CompactStatistics):
-            raise DecodeError("reported statistics must be in the compact code")
+        if self._of_paths and isinstance(statistics, PathStatistics):
+            return Letter(statistics, body[:, DOUBT_BITS:], Doubts(doubts))
+        if self._of_paths or not isinstance(statistics, CompactStatistics):
+            form = "a list of paths" if self._of_paths else "in the compact code"
+            raise DecodeError(f"reported statistics must be {form}")
         combiner = statistics.branches.combiner
         if (antennas := 1 if combiner is None else combiner.codes.shape[1]) != context.ms_antennas:
             raise DecodeError(f"the statistics are for an MS with antennas = {antennas}, not {context.ms_antennas}")

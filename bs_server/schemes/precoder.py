@@ -1,0 +1,101 @@
+"""`smart-precoder` at the BS: a Kalman filter on the gains of each layer's paths."""
+
+from collections import deque
+
+import numpy as np
+
+from shared.arrays import Array
+from shared.notices import Code
+from shared.schemes.halves import BsContext, BsHalf, Estimate
+from shared.schemes.precoder.layout import Layout
+from shared.schemes.precoder.messages import Format, Setup
+from shared.schemes.precoder.model import Belief
+from shared.schemes.settings import report_budget
+from shared.statistics.paths import PathStatistics
+from shared.wire.bits import Bits, BitWriter
+
+#: With nothing lost, one report in so many gets a control all the same, for its check bits.
+CHECK_EVERY = 64
+
+
+class SmartPrecoder(BsHalf):
+    """Keeps two beliefs: the newest, and the one that a control can tell of, which lags if control is late."""
+
+    pilots_every_slot = True
+    revision = 2
+
+    def __init__(self, context: BsContext) -> None:
+        super().__init__(context)
+        assert isinstance(context.statistics, PathStatistics)
+        feedback = context.feedback
+        self._bits = 0 if context.flexible else report_budget(feedback, context.antennas, context.tones)
+        setup = Setup(context.plan, context.statistics, context.delay_slots, context.max_rank, self._bits)
+        self._format = Format(setup, context.tones, feedback.period_slots, context.control_delay_slots)
+        self._model = self._format.model
+        self._restart()
+
+    def _restart(self) -> None:
+        self.belief = self._confirmed = self._model.start(self.context.max_rank)
+        #: Slots count from 0 at the set-up.
+        self._slot = -1
+        #: The slots of the reports asked for whose fate no control can know yet, and what those that came left.
+        self._on_their_way: deque[int] = deque()
+        self._came: dict[int, Belief] = {}
+        #: The last slot whose report failed, while the MS may not have been told.
+        self._failed: int | None = None
+        self._unchecked = 0
+
+    def setup(self, out: BitWriter) -> None:
+        self._format.setup.write(out)
+        self._restart()
+
+    def advance(self, slot: int, delta: int) -> None:
+        self._slot += 1
+        delay = self.context.control_delay_slots
+        while self._on_their_way and self._on_their_way[0] < self._slot - delay:
+            asked = self._on_their_way.popleft()
+            belief = self._came.pop(asked, None)
+            if belief is None or belief is self._confirmed:
+                self._failed = asked
+            else:
+                self._confirmed = belief
+                if self._failed is not None and self._failed < asked - delay:
+                    self._failed = None
+
+    def resize(self, bits: int) -> None:
+        self._bits = bits
+
+    def control(self) -> Bits | None:
+        self._on_their_way.append(self._slot)
+        self._unchecked += 1
+        if self._failed is None and self._unchecked < CHECK_EVERY:
+            return None
+        self._unchecked = 0
+        return self._format.control(self._confirmed)
+
+    def report_parts(self) -> tuple[int, ...]:
+        return (self._format.size(self._format.steps(self._bits)),)
+
+    def update(self, control: Bits | None, report: Bits) -> None:
+        if steps := self._format.steps(self._bits):
+            follows, rank, message = self._format.read_report(report, self.belief)
+            if follows:
+                self.belief = Layout(self._model, self.belief, self._slot, rank, steps).applied(message)
+        self._came[self._slot] = self.belief
+
+    def estimate(self, ahead: int) -> Estimate:
+        belief, model = self.belief, self._model
+        layers = model.channels(model.moved(belief.mean, self._slot + ahead - belief.slot - self._format.aim))
+        layers[belief.rank :] = 0
+        first = _unit(layers[0])
+        if len(layers) == 1:
+            return Estimate(first[None], edges=model.edges, direction_only=True)
+        second = _unit(layers[1] - np.vecdot(first, layers[1])[:, None] * first)
+        return Estimate(np.array([[first, second]]), None, model.edges, None, True, np.array([belief.rank]))
+
+    def warnings(self) -> list[str]:
+        return [Code.NO_FIGURE("it reports directions, which have no NMSE: compare SGCS, sum SE and throughput")]
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)

@@ -1,0 +1,1 @@
+"""The MS of `smart-precoder`."""

@@ -1,0 +1,1 @@
+"""What the two halves of `smart-precoder` have in common."""
