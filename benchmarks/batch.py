@@ -1,6 +1,7 @@
-"""100 runs of the paper's scenario in memory, against one."""
+"""100 runs of the paper's scenario in memory, against one, and against the release."""
 
 import pathalign
+from benchmarks.release import against
 from benchmarks.timing import Findings, fastest
 
 
@@ -10,3 +11,4 @@ def measure() -> Findings:
         f"100 runs take {hundred:.1f} s and one {one:.2f} s: {hundred / one:.1f} times (target 15)",
         hundred <= 15 * one,
     )
+    yield against("100 runs", ["run", "--runs", "100"])

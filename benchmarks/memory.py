@@ -1,21 +1,18 @@
-"""Slots a second in memory, for 8 MSs of the paper's cell, against the first release."""
+"""Single runs in memory, set-up and report included, against the release."""
 
-from statistics import median
-
-from benchmarks.release import SIDES, settings, timed
+from benchmarks.release import against, settings
 from benchmarks.timing import Findings
 
-CASES = (("dumb-schedule", 200, 4), ("dumb-schedule", 2000, 4), ("dumb-dft", 200, 2), ("smart-innovation", 200, 3))
+CASES = (
+    ("paper", {"feedback__scheme": "dumb-schedule", "slots": 1000}),
+    ("paper", {"feedback__scheme": "dumb-dft", "slots": 600}),
+    ("paper", {"feedback__scheme": "smart-innovation"}),
+    ("cdl", {"feedback__scheme": "smart-innovation"}),
+    ("3gpp", {"feedback__scheme": "nr-etype2"}),
+)
 
 
 def measure() -> Findings:
-    for scheme, slots, target in CASES:
-        command = ["run", "--transport", "memory", *settings(feedback__scheme=scheme, slots=slots)]
-        rounds = [[timed(*command, **side).result for side in SIDES] for _ in range(5 if slots <= 200 else 3)]
-        now, plain, then = (median(each["slots_per_s"] for each in side) for side in zip(*rounds, strict=True))
-        same = len({summary["digest"] for summaries in rounds for summary in summaries}) == 1
-        yield (
-            f"{scheme}, {slots} slots: {now:.0f} slots/s against {then:.0f}, {now / then:.1f} times (target {target}); "
-            f"not compiled {plain:.0f}, {plain / then:.1f} times; {'the same' if same else 'ANOTHER'} digest",
-            same and now >= target * then,
-        )
+    for example, keys in CASES:
+        command = ["run", example, "--transport", "memory", *settings(**keys)]
+        yield against(f"{example}, {keys['feedback__scheme']}", command, turns=2)

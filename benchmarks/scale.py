@@ -1,4 +1,4 @@
-"""256 MSs against the first release, and growth with the slots, the MSs and the length of a trace."""
+"""256 MSs against the release, and growth with the slots, the MSs and the length of a trace."""
 
 import tempfile
 from pathlib import Path
@@ -6,22 +6,14 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.release import SIDES, Timed, settings, timed
+from benchmarks.release import Timed, against, settings, timed
 from benchmarks.timing import Findings
 
 
 def measure() -> Findings:
     many = settings(population__count=256, slots=100, warmup=50)
     for transport, more in (("memory", []), ("http", ["--processes", "2"])):
-        command = ["run", "--transport", transport, *more, *many]
-        new, plain, old = (timed(*command, memory=True, **side) for side in SIDES)
-        ratio = old.seconds / new.seconds
-        yield (
-            f"256 MSs, {transport}: {new.seconds:.0f} s against {old.seconds:.0f}, {ratio:.1f} times (target 3); "
-            f"{new.megabytes:.0f} MB against {old.megabytes:.0f}; "
-            f"not compiled {plain.seconds:.0f} s, {old.seconds / plain.seconds:.1f} times, {plain.megabytes:.0f} MB",
-            ratio >= 3 and new.megabytes <= old.megabytes,
-        )
+        yield against(f"256 MSs, {transport}", ["run", "--transport", transport, *more, *many])
     yield from growth()
 
 
