@@ -12,7 +12,7 @@ from pathalign.play.parts import Order, Played, Whole, play_part
 from pathalign.play.pools import Pool, check_workers, open_pool
 from pathalign.play.result import Result
 from pathalign.play.world import batches
-from pathalign.progress import Progress, held_warnings, warn
+from pathalign.progress import Progress
 from pathalign.scenario.schema import Scenario
 from pathalign.store.files import require_empty
 from pathalign.store.run_folder import JOURNAL, write_scenario
@@ -46,13 +46,10 @@ def run_in_memory(
         with closing(open_pool(jobs, scheduler, len(parts), progress)) as pool:
             if type(pool) is Pool:
                 for runs in parts:
-                    with held_warnings() as alerts:
-                        played = play_part(scenario, runs, progress, open_journal)
-                    played.alerts.extend(alerts)
-                    warn(whole.add(played))
+                    whole.add(play_part(scenario, runs, progress, open_journal))
             else:
                 for played, lines in _in_order(pool, Order.of(scenario), parts, folder is not None, progress):
-                    warn(whole.add(played))
+                    whole.add(played)
                     if (journal := open_journal()) is not None:
                         journal.write_lines(lines)
         return conclude(scenario, whole.tally, whole.end(), folder, open_journal())

@@ -16,7 +16,7 @@ from pathalign.measure.merging import Part, add_part, part_of
 from pathalign.measure.tally import Tally
 from pathalign.play.stepping import play
 from pathalign.play.world import World, batches
-from pathalign.progress import Progress, held_warnings
+from pathalign.progress import Progress
 from pathalign.registry.users.carried import Carried
 from pathalign.scenario.schema import Scenario
 from pathalign.store.run_folder import portable
@@ -42,8 +42,6 @@ class Played:
     tally: Part
     #: Those of its slots, without the set-up.
     seconds: float
-    #: The warnings for standard error, if they were held back.
-    alerts: list[str]
 
 
 def play_part(
@@ -59,7 +57,7 @@ def play_part(
         started = time.perf_counter()
         play(world, progress)
         seconds = time.perf_counter() - started
-    return Played(runs, part_of(tally, Tally(scenario), runs), seconds, [])
+    return Played(runs, part_of(tally, Tally(scenario), runs), seconds)
 
 
 def _searched_plan(scenario: Scenario) -> DeltaPlan | None:
@@ -67,8 +65,7 @@ def _searched_plan(scenario: Scenario) -> DeltaPlan | None:
     first = next(batches(scenario))
     if scenario.cell.delta_order != "optimised" or len(first) == scenario.runs:
         return None
-    with held_warnings():
-        return _PLANS.made(fingerprint(scenario), lambda: World(scenario, first, Tally(scenario)).plan)
+    return _PLANS.made(fingerprint(scenario), lambda: World(scenario, first, Tally(scenario)).plan)
 
 
 @dataclass(frozen=True)
@@ -84,14 +81,11 @@ class Order:
         return cls(scenario, fingerprint(scenario), scenario.user_code())
 
     def play(self, runs: range, open_journal: Callable[[], Journal | None] = lambda: None) -> Played:
-        """What a worker does. It prints nothing."""
+        """What a worker does."""
         self.code.install()
         if fingerprint(self.scenario) != self.key:
             raise RunError("a worker sees another version of pathalign, or of a trace, weight file or plug-in")
-        with held_warnings() as alerts:
-            played = play_part(self.scenario, runs, Progress(), open_journal)
-        played.alerts.extend(alerts)
-        return played
+        return play_part(self.scenario, runs, Progress(), open_journal)
 
 
 class Whole:
@@ -99,16 +93,11 @@ class Whole:
 
     def __init__(self, scenario: Scenario) -> None:
         self.tally, self._blank = Tally(scenario), Tally(scenario)
-        self.alerts: list[str] = []
         self._slots, self._seconds = scenario.slots * scenario.runs, 0.0
 
-    def add(self, played: Played) -> list[str]:
-        """Gives those of its alerts that are new."""
+    def add(self, played: Played) -> None:
         add_part(self.tally, self._blank, played.tally, played.runs)
         self._seconds += played.seconds
-        new = [text for text in played.alerts if text not in self.alerts]
-        self.alerts += new
-        return new
 
     def end(self) -> End:
         return End(transport="memory", slots_per_s=self._slots / self._seconds)

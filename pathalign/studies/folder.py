@@ -29,14 +29,12 @@ class Outcome:
     summary: dict[str, Any]
     #: MS 0's measured NMSE in each slot.
     first_ms_nmse_db: Array
-    #: Those of the summary's warnings that a run by itself also prints on standard error.
-    alerts: list[str]
 
 
-def point_text(result: Result, alerts: list[str]) -> str:
+def point_text(result: Result) -> str:
     """The file that keeps a run's outcome."""
     series = result.series()["nmse_db"][:, 0].round(4).tolist()
-    point = {"scenario": portable(result.scenario)[0], "summary": result.summary, "series": series, "alerts": alerts}
+    point = {"scenario": portable(result.scenario)[0], "summary": result.summary, "series": series}
     return json.dumps(point, default=str)
 
 
@@ -59,7 +57,7 @@ class StudyFolder:
     def recall(self, key: str) -> Outcome | None:
         """The outcome of the scenario with this fingerprint, if it has been played."""
         point = _read(self._points / f"{key}.json")
-        return None if point is None else Outcome(point["summary"], np.array(point["series"]), point["alerts"])
+        return None if point is None else Outcome(point["summary"], np.array(point["series"]))
 
     def keep(self, key: str, text: str) -> None:
         write_text(self._points / f"{key}.json", text)
@@ -78,7 +76,7 @@ class StudyFolder:
     def keep_part(self, key: str, played: Played) -> None:
         """A torn file fails its checksum, and its runs are played again."""
         with writing(path := self._part_path(key, played.runs)):
-            path.write_bytes(to_bytes((played.tally, played.seconds, played.alerts)))
+            path.write_bytes(to_bytes((played.tally, played.seconds)))
 
     def _part_path(self, key: str, runs: range) -> Path:
         return self._points / f"{key}-{runs.start}-{runs.stop}.npz"

@@ -183,7 +183,7 @@ class Workers:
             if (part := played if runs == played.runs else self._store.recall_part(key, runs)) is None:
                 raise RunError("a finished run has gone from the study's folder; run the same study again to resume it")
             whole.add(part)
-        with held_warnings() as alerts:
+        with held_warnings():
             result = conclude(point.scenario, whole.tally, whole.end(), None, None)
-        self._store.keep(key, point_text(result, [*whole.alerts, *alerts]))
+        self._store.keep(key, point_text(result))
         return self._recall(key)

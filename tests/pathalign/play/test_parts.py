@@ -79,7 +79,7 @@ def test_parts_add_up_to_the_tally_of_runs_played_in_turn(keys):
         play(World(scenario, runs, tally), Progress())
         played = parts.play_part(scenario, runs, Progress())
         played.tally.pop("statistics", None)
-        whole.add(parts.Played(runs, from_bytes(to_bytes(played.tally)), played.seconds, []))
+        whole.add(parts.Played(runs, from_bytes(to_bytes(played.tally)), played.seconds))
     assert summarise(scenario, whole.tally, whole.end()) == summarise(scenario, tally, whole.end())
     for name, value in vars(tally).items():
         if isinstance(value, np.ndarray):
