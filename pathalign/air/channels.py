@@ -35,6 +35,10 @@ class Channel(ABC):
     def _make(self, slots: range) -> Array:
         """The gains of consecutive slots, stacked on a new first axis."""
 
+    def rest(self) -> None:
+        """The MS has left. A channel that can be made again frees its memory."""
+        self._held = Channel._held
+
     def gains(self, slot: int) -> Array:
         """(runs, [MS antennas,] paths, M), to be read only. Slots before 0 are those of the training."""
         slots, block = self._held

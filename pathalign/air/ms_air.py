@@ -61,11 +61,6 @@ class MsAir:
         channel.name = channel_name(scenario, ms, self._id, self._runs)
         return channel
 
-    def rest(self) -> None:
-        """Free the channel of a passing MS. It is made again if it is asked for."""
-        if isinstance(self.channel, Resting):
-            self.channel.rest()
-
     def blank(self, slot: int) -> bool:
         """Whether the MS has no channel at all in a slot. Only a trace has such slots."""
         return self._ms.trace is not None and not self.channel.gains(slot).any()

@@ -113,7 +113,7 @@ def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) 
     measured, predicted = entry["nmse_db"], entry["predicted_nmse_db"]
     # One run of the default length scatters by about 0.5 dB, so few runs need a wider gap to mean anything.
     limit = max(0.5, 2 / math.sqrt(scenario.runs))
-    if measured is not None and predicted is not None and abs(measured - predicted) > limit:
+    if measured is not None and predicted is not None and abs(measured - predicted) > limit and not ms.passing:
         # Learnt statistics are never the true ones, so with them some gap is no sign of a fault.
         chance = abs(measured - predicted) < limit * math.sqrt(_USUAL_SLOTS / (scenario.slots - tally.warmup))
         code = Code.LEARNT if scenario.learns(ms) else Code.SHORT_RUN if chance else Code.MISPREDICTED
@@ -123,7 +123,9 @@ def _of_the_prediction(scenario: Scenario, tally: Tally, entry: dict[str, Any]) 
 def _of_the_scoring(scenario: Scenario, tally: Tally, entry: dict[str, Any]) -> Iterator[str]:
     k, warmup = entry["id"], tally.warmup
     slots = scenario.slots_of(scenario.mobiles[k])
-    if slots.stop <= warmup:
+    if scenario.mobiles[k].passing:
+        pass  # Its start is part of what is measured.
+    elif slots.stop <= warmup:
         yield Code.NO_WARMUP("it leaves before the warm-up ends, so it is not scored; set warmup before its leave_slot")
     elif slots.start and warmup - slots.start < max(min(warmup // 2, _SETTLING_SLOTS), 1):
         yield (

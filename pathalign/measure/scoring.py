@@ -33,7 +33,7 @@ def scored_subbands(scenario: Scenario) -> int:
     """How many subbands are scored in a slot."""
     every = len(subband_edges(scenario)) - 1
     enough = math.ceil(_SUBBAND_SAMPLES / max(scenario.slots - scenario.warmup_slots, 1))
-    default = every if scenario.cell.antennas <= _EVERY_SUBBAND_ANTENNAS else enough
+    default = every if scenario.cell.antennas <= _EVERY_SUBBAND_ANTENNAS or scenario.lives else enough
     return min(scenario.score.subbands or default, every)
 
 
@@ -64,13 +64,14 @@ class Scorer:
         rows = sum(
             ms.antennas * max(self._tones, len(x.delays)) for ms, x in zip(scenario.mobiles, channels, strict=True)
         )
-        values = len(runs) * rows * max(scenario.cell.antennas, count)
+        values = len(runs) * rows * scenario.crowd // count * max(scenario.cell.antennas, scenario.crowd)
         self._longest = min(max(_BLOCK_VALUES // values, 1), _BLOCK_SLOTS)
         #: For each slot of the open block, the MSs' true gains and their estimates.
         self._block: list[tuple[dict[int, Array], dict[int, Estimate]]] = []
         self._first_slot, self._layout = 0, list[Any]()
         #: Takes each slot in place of `score`, where a copy of this scorer does that elsewhere.
         self.hand_over: Callable[[int, dict[int, Estimate]], None] | None = None
+        self._present: set[int] = set()
         self.digest = Digest(len(runs))
         self._watcher = Watcher(scenario, tally.run_service[runs.start : runs.stop], tally.ages)
         # Once glibc has seen a large array freed, it keeps smaller ones for reuse. Otherwise it hands each block's
@@ -93,6 +94,9 @@ class Scorer:
         """The accuracy of a slot. It may run in another process, so it uses only the tally's `add_` methods."""
         scenario = self._scenario
         gains = {k: self._channels[k].gains(slot) for k in estimates}
+        for k in self._present - gains.keys():
+            self._channels[k].rest()
+        self._present = set(gains)
         if not scenario.has(Old.SCORED_BLANKS) and (
             blank := [k for k, each in gains.items() if not (each.item(0) or each.any())]
         ):

@@ -8,6 +8,7 @@ import numpy as np
 
 from bs_server.core.ledger import MS_COSTS
 from bs_server.journal import End
+from pathalign.measure.arrivals import arrivals_by_run, arrivals_in_all
 from pathalign.measure.directions import subband_edges
 from pathalign.measure.doubts import ms_warnings, run_doubts, too_slow
 from pathalign.measure.events import Event
@@ -50,6 +51,11 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
     second = {"sgcs_layer_2": mean_of(tally.run_sgcs_second.sum(axis=1), tally.run_second_slots.sum(axis=1))}
     if scenario.downlink.scheduled:
         by_run["throughput"] = throughput_by_run(scenario, tally.delivered, shares.data_share)
+    if scenario.lives:
+        by_run["arrivals"] = arrivals_by_run(scenario, tally.visits)
+    means = {"throughput": None, "arrivals": None} | _each(_mean, by_run)
+    if scenario.lives:
+        means["arrivals"] |= arrivals_in_all(scenario, tally.visits, ledger_totals(tally))
     served = ms_throughput(scenario, tally.delivered, shares.data_share)
     mobiles = [_mobile(scenario, tally, k) | {"throughput": served[k]} for k in range(len(scenario.mobiles))]
     worst_of_all, worst_by_run = _worst(scenario, tally, mobiles)
@@ -62,6 +68,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "format": scenario.format,
         "transport": end.transport,
         "runs": scenario.runs,
+        "mobiles": int(np.count_nonzero(tally.visits.slots())) / scenario.runs,
         "slots": scenario.slots,
         "warmup": tally.warmup,
         "slots_per_s": end.slots_per_s,
@@ -69,8 +76,7 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         "delta_sequence": list(tally.delta_sequence),
         "nmse_db": number(measured),
         "predicted_nmse_db": number(predicted),
-        "throughput": None,
-        **_each(_mean, by_run),
+        **means,
         **layers,
         **worst_of_all,
         "age_slots": _age(tally, slice(None)),
@@ -120,7 +126,7 @@ def _similarities(tally: Tally, ms: slice) -> dict[str, Array]:
 
 
 def _scored_slots(tally: Tally, ms: slice) -> Array:
-    return tally.active[tally.warmup :, ms].sum() - tally.run_blanks[:, ms].sum(axis=1)
+    return (tally.visits.slots(tally.warmup)[:, ms] - tally.run_blanks[:, ms]).sum(axis=1)
 
 
 def _layers(scenario: Scenario, tally: Tally, ms: slice) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -153,11 +159,12 @@ def _worst(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]]) -> t
 
 
 def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
-    ms, scored, runs = scenario.mobiles[k], slice(tally.warmup, None), scenario.runs
+    ms, scored, stays = scenario.mobiles[k], slice(tally.warmup, None), tally.visits.slots()[:, k]
+    runs, snrs_db = scenario.runs, np.where(stays, tally.visits.run_snr_db[:, k], np.nan)
     measured, predicted = tally.nmse_db(scored, k)
     similarities = _similarities(tally, slice(k, k + 1))
     layers, layers_ci = _layers(scenario, tally, slice(k, k + 1))
-    slots = len(scenario.slots_of(ms))
+    slots = max(int(stays.sum()), 1) / runs
     cost = dict(zip(MS_COSTS, (tally.costs[:, k].sum(axis=0) / runs).tolist(), strict=True))
     error, power, outside = (total[scored, k].sum() for total in (tally.error, tally.power, tally.outside))
     entry = {
@@ -166,7 +173,8 @@ def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
         "origin": scenario.scheme_of(ms).origin,
         "statistics": scenario.statistics_of(ms),
         "antennas": ms.antennas,
-        "slots": slots,
+        "snr_db": _mean(snrs_db),
+        "slots": int(stays[0]) if (stays == stays[0]).all() else slots,
         "blank_slots": float(tally.run_blanks[:, k].mean()),
         "nmse_db": number(measured),
         "predicted_nmse_db": number(predicted),
@@ -195,7 +203,7 @@ def _mobile(scenario: Scenario, tally: Tally, k: int) -> dict[str, Any]:
         "refreshes": float(tally.refreshes[k] / runs),
         **dict(zip(LOSSES, (tally.losses[:, k].sum(axis=0) / runs).tolist(), strict=True)),
         "details": tally.details[k],
-        "per_run": _per_run(tally.run_error[:, k], tally.run_power[:, k], similarities),
+        "per_run": _per_run(tally.run_error[:, k], tally.run_power[:, k], similarities | {"snr_db": snrs_db}),
     }
     return entry | {"warnings": ms_warnings(scenario, tally, entry)}
 

@@ -26,7 +26,7 @@ def _played(scenario: Scenario, summary: Summary) -> str:
     named = ", ".join(schemes) if len(schemes) <= _MOST_SCHEMES else counted(len(schemes), "scheme")
     present = sum(ms["slots"] for ms in summary["ms"]) / summary["slots"]
     mobiles = counted(len(summary["ms"]), "MS")
-    if getattr(scenario.population, "lives", False):
+    if scenario.lives:
         mobiles = f"{present:.1f} MSs at a time"
     runs = f"{summary['runs']} runs of " * (summary["runs"] > 1)
     return (
@@ -42,6 +42,8 @@ def _estimate(summary: Summary) -> str:
     text = f"The BS's precoders match the best ones to {_value(summary, 'sgcs_subband', 3)} (SGCS; 1 is perfect)."
     if figure_of(summary, "sgcs_layers.1") is not None:
         text = f"{text[:-1]}, and to {_value(summary, 'sgcs_layers.1', 3)} on second layers."
+    if figure_of(summary, "arrivals.usable_s") is not None:
+        text += f" A new MS waits {_value(summary, 'arrivals.usable_s', 1, 'ms', 1000)} for a usable one."
     if summary["nmse_db"] is not None:
         share = float(f"{100 * 10 ** (summary['nmse_db'] / 10):.2g}")
         text += f" Its error is {share:g} % of the channel's power (NMSE {_value(summary, 'nmse_db', 1, 'dB')})."
@@ -52,7 +54,7 @@ def _cost(summary: Summary) -> str:
     total = {kind: cost["total"] for kind, cost in summary["ledger"].items()}
     slots = sum(ms["slots"] for ms in summary["ms"]) or 1
     up, down = total["ul_report"] / slots, (total["dl_control"] + total["dl_broadcast"]) / slots
-    setup = (total["ul_setup"] + total["dl_setup"]) / (summary.get("mobiles") or len(summary["ms"]))
+    setup = (total["ul_setup"] + total["dl_setup"]) / (summary["mobiles"] or 1)
     shares = [_value(summary, f"overhead.{way}_share", 1, "%", 100) for way in ("ul", "dl")]
     return (
         f"{up:,.1f} uplink and {down:,.1f} downlink bits a slot for each MS, and {setup:,.0f} bits of set-up. With "

@@ -5,6 +5,7 @@ from pathlib import Path
 from pathalign.measure.dissect import setup_parts
 from pathalign.measure.measured import Measured
 from pathalign.measure.notices import above_note
+from pathalign.pages.drop_plots import drop_plots
 from pathalign.pages.headline import headline
 from pathalign.pages.page import Block, Fold, Headline, Listing, Notices, Row, write_page
 from pathalign.pages.plots import Gallery
@@ -21,7 +22,7 @@ def write_report(folder: Path, run: Measured) -> None:
     summary, scenario, series, gallery = run.summary, run.scenario, run.series(), Gallery(folder, quick=True)
     tables = run_tables(summary)
     folds: dict[str, list[Block | None]] = {
-        "Each MS": [*tables["accuracy"]],
+        "Each MS": [*drop_plots(gallery, run), *tables["accuracy"]],
         "Rates": [*tables["rates"]],
         "Bits and pilots": [*tables["signalling"], *_setups(run)],
         "The protocol": [*tables["protocol"], timeline_plot(gallery, run)],

@@ -74,9 +74,11 @@ def _accuracy(summary: Summary) -> Table:
             + _mark(summary, "throughput")
         )
     costs = _counts({"UL bits/slot": "ul_bits_per_slot"})
+    if len({ms["snr_db"] for ms in mobiles}) > 1:
+        costs = {"SNR (dB)": lambda ms: figure(ms["snr_db"], 1), **costs}
     note = ""
     if any(ms["ul_pilot_elements"] for ms in mobiles):
-        costs["UL sounding"] = lambda ms: count(ms["ul_pilot_elements"] / ms["slots"])
+        costs["UL sounding"] = lambda ms: count(ms["ul_pilot_elements"] / (ms["slots"] or 1))
         note = "UL sounding: the resource elements a slot that the BS learns the statistics from."
     costs |= _counts({"DL bits/slot": "dl_bits_per_slot", "Set-up bits": "setup_bits"})
     runs = "one run" if summary["runs"] == 1 else f"{summary['runs']} runs, ± a 95 % interval"

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bs_server.core.cell import Cell
 from bs_server.core.delta_order import optimised_plan, random_plan
-from bs_server.core.ledger import RATE_DEPENDENT_UCI
+from bs_server.core.ledger import RATE_DEPENDENT_UCI, SlotRecord
 from bs_server.core.served_ms import MsConfig, ServedMs
 from bs_server.core.sharing import SharedUplink
-from bs_server.core.sources import Logged
+from bs_server.core.sources import Deferred, Logged, StatisticsSource
 from bs_server.core.station import BaseStation, CellConfig
 from bs_server.journal import Start
 from bs_server.policies.interface import PolicyContext
@@ -20,7 +21,7 @@ from pathalign.format1.schemes import as_played
 from pathalign.measure.blocks import DataAir
 from pathalign.measure.scoring import Scorer
 from pathalign.measure.tally import Tally
-from pathalign.play.sources import served_as, statistics_source
+from pathalign.play.sources import served_as, spreads_of, statistics_source
 from pathalign.registry.lookup import find_policy
 from pathalign.scenario.checks import cell_deltas
 from pathalign.scenario.formats import Old
@@ -29,6 +30,7 @@ from shared.aligning import DeltaPlan
 from shared.errors import DecodeError, InputError
 from shared.notices import Code
 from shared.pilots import FftPilots
+from shared.statistics.interface import NoStatistics
 from shared.streams import Purpose, stream
 from shared.wire.access import Contention
 from shared.wire.cqi import CqiFormat
@@ -84,7 +86,7 @@ class World:
         for k, air in enumerate(() if scenario.has(Old.FEW_WARNINGS) else self.air):
             for text in air.notices:
                 tally.warn(text, k)
-        deltas = cell_deltas(scenario, dict(enumerate(air.spread for air in self.air)))
+        deltas = cell_deltas(scenario, spreads_of(scenario, self.air))
         records = None if scenario.has(Old.FIRST_LEARNER) else (logged or {}).get(runs.start)
         config = CellConfig(
             antennas=cell.antennas,
@@ -112,14 +114,16 @@ class World:
         self.cell.after_close.append(self.scorer.observe)
         if data is not None:
             self.cell.after_close.append(data.observe)
+        tally.visits.add_mobiles(scenario, runs)
+        self._details: list[dict[str, Any]] = [{"taps": []} for _ in self.air]
+        self._staying: set[int] = set()
+        if scenario.lives:
+            self.cell.after_close.append(self._see_off)
 
     def _ms_config(self, k: int, records: Mapping[int, Logged] | None) -> MsConfig:
         scenario, ms = self.scenario, self.scenario.mobiles[k]
         (feedback, scheme), link = served_as(scenario, ms), scenario.link_of(ms)
-        try:
-            source = statistics_source(scenario, self.air, k, self.runs, (records or {}).get(k))
-        except DecodeError as error:
-            raise InputError(f"the journal's statistics of MS {k} are damaged: {error}") from None
+        source = Deferred(partial(self._source, k, records)) if ms.passing else self._source(k, records)
         if records is not None and k not in records and source.record() is not None:
             raise InputError(f"the journal lacks the statistics that MS {k} started run {self.runs.start} with")
         cqi = CqiFormat(min(feedback.max_rank, ms.antennas), ms.antennas, self.air[k].noise_var)
@@ -137,7 +141,14 @@ class World:
             control_delay_slots=link.control_delay_slots,
             timing_offset=0 if ms.taps or scenario.has(Old.TURNING_BLOCKS) else first_path,
             cqi=cqi if scenario.downlink.scheduled else None,
+            passing=ms.passing,
         )
+
+    def _source(self, k: int, records: Mapping[int, Logged] | None) -> StatisticsSource:
+        try:
+            return statistics_source(self.scenario, self.air, k, self.runs, (records or {}).get(k))
+        except DecodeError as error:
+            raise InputError(f"the journal's statistics of MS {k} are damaged: {error}") from None
 
     def _shared_uplink(self) -> SharedUplink | None:
         uplink, seed, run = self.scenario.uplink, self.scenario.seed, self.runs.start
@@ -150,6 +161,7 @@ class World:
             find_policy(uplink.policy)(context),
             uplink.policy,
             lambda ms_id: int(stream(seed, run, ms_id, Purpose.ACCESS).integers(1 << 32)),
+            self.scenario.crowd,
         )
 
     def start_event(self) -> Start:
@@ -158,21 +170,34 @@ class World:
     def finish(self) -> None:
         """Add what is known only at the end to the tally."""
         tally, mobiles = self.tally, self.station.mobiles
-        sources = [mobile.config.source for mobile in mobiles]
         tally.digests += self.scorer.digest.of_runs()
-        tally.listens = [mobile.half.pilots_every_slot for mobile in mobiles]
         for text in self._notices():
             tally.warn(text)
         for k, mobile in enumerate(mobiles):
-            tally.warnings[k].update(dict.fromkeys([*mobile.half.warnings(), *sources[k].warnings()]))
-            tally.refreshes[k] += len(self.runs) * mobile.refreshes
+            if mobile.held:
+                self._conclude(k)
         if self.runs.start == 0:
             tally.delta_sequence = self.plan.sequence
-            tally.statistics = [source.statistics for source in sources]
-            tally.details = [
-                {"taps": list(source.statistics.taps), **source.details(), **mobile.half.details(), **_access(mobile)}
-                for mobile, source in zip(mobiles, sources, strict=True)
-            ]
+            tally.statistics = [mobile.source.statistics if mobile.held else NoStatistics() for mobile in mobiles]
+            tally.details = self._details
+
+    def _see_off(self, record: SlotRecord, estimates: object) -> None:
+        """Free the passing MSs that left before this slot. By now, nothing is left to be done for their last."""
+        for k in self._staying - record.exchanges.keys():
+            self._conclude(k)
+            self.station.mobiles[k].dismiss()
+            self.air[k].channel.rest()
+        self._staying = {k for k in record.exchanges if self.scenario.mobiles[k].passing}
+
+    def _conclude(self, k: int) -> None:
+        tally, mobile = self.tally, self.station.mobiles[k]
+        source, half = mobile.source, mobile.half
+        tally.listens[k] |= half.pilots_every_slot
+        tally.warnings[k].update(dict.fromkeys([*half.warnings(), *source.warnings()]))
+        tally.refreshes[k] += len(self.runs) * mobile.refreshes
+        if self.runs.start == 0:
+            taps = list(source.statistics.taps)
+            self._details[k] = {"taps": taps, **source.details(), **half.details(), **_access(mobile)}
 
     def _notices(self) -> Iterator[str]:
         station, link = self.station, self.scenario.link

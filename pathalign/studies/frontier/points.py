@@ -43,7 +43,7 @@ def point(
     base: Scenario, configuration: Configuration, summary: dict[str, Any], setup_slots: int | None = None
 ) -> Point:
     """Bits, elements and UL pilots are for one MS, with its share of what is broadcast. The rest is the cell's."""
-    ledger, mobiles = summary["ledger"], len(summary["ms"])
+    ledger, mobiles = summary["ledger"], summary["mobiles"]
     total = {kind: cost["total"] for kind, cost in ledger.items()}
     ms_slots = sum(ms["slots"] for ms in summary["ms"])
     uplink, downlink = total["ul_report"] / ms_slots, (total["dl_control"] + total["dl_broadcast"]) / ms_slots
@@ -114,7 +114,7 @@ def _bits(summary: dict[str, Any], kinds: Sequence[str], accounting: str, setup_
     ledger = summary["ledger_with_crc" if accounting.endswith("crc") else "ledger"]
     if accounting.startswith("steady"):
         return sum(_lasting(ledger, kind, summary["slots"]) for kind in kinds)
-    stay = sum(ms["slots"] for ms in summary["ms"]) / len(summary["ms"])
+    stay = sum(ms["slots"] for ms in summary["ms"]) / summary["mobiles"]
     return sum(ledger[kind]["total"] * (stay / (setup_slots or stay) if kind in _PARTLY_ONCE else 1) for kind in kinds)
 
 
