@@ -17,9 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ms_client.schemes.nr.search import search
-from pathalign.progress import shown
+from pathalign.air.traces.doubts import of_eigenvectors
+from pathalign.progress import shown, warn
 from shared.arrays import Array
 from shared.errors import InputError
+from shared.notices import Code
 from shared.schemes.nr.etype2 import Doppler, EType2
 from shared.schemes.nr.fetype2 import FeType2
 from shared.schemes.nr.shapes import Shape, offered_shape
@@ -32,6 +34,8 @@ __all__ = ["Reports", "doppler", "etype2", "fetype2", "type1"]
 _AXES = ("sample", "subband", "port")
 _CHUNK = 64
 _BAR_FROM_SAMPLES = 1000
+#: Two layers of a sound input have an SGCS of 0, and those of a decoded report stay well below this.
+_MOST_OVERLAP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +118,7 @@ def _reports(codebook: Any, v: Array, layered: bool, progress: bool | None) -> R
     count, rank = len(v), v.shape[-2]
     codebook = replace(codebook, max_rank=rank)
     size = codebook.max_bits
+    warn(_doubts(v, getattr(codebook, "shape", None)))
     precoders = np.empty(v.shape, np.complex64 if v.dtype in (np.complex64, np.float32) else complex)
     lengths, sgcs, payloads = np.empty(count, int), np.empty((count, rank)), np.zeros((count, size), np.uint8)
     with shown(count >= _BAR_FROM_SAMPLES if progress is None else progress) as bar:
@@ -131,6 +136,20 @@ def _reports(codebook: Any, v: Array, layered: bool, progress: bool | None) -> R
     if not layered:
         precoders, sgcs = precoders[..., 0, :], sgcs[:, 0]
     return Reports(precoders, lengths, sgcs, size, payloads)
+
+
+def _doubts(v: Array, shape: Shape | None) -> list[str]:
+    """Signs that the input is not what it is taken for."""
+    found: list[str] = [*of_eigenvectors(v[..., 0, :], (shape.n1, shape.n2) if shape else None)]
+    first, *others = np.moveaxis(_unit(v[:: -(-len(v) // _CHUNK)]), -2, 0)
+    if others and (overlap := np.mean(np.abs(np.vecdot(first, others[0])) ** 2)) > _MOST_OVERLAP:
+        found.append(
+            Code.TRACE_MISREAD(
+                f"eigenvectors: its first two layers have an SGCS of {overlap:.2f}, so they are not eigenvectors. "
+                "If the axis before the ports holds MS antennas, decompose the channel first"
+            )
+        )
+    return found
 
 
 def _unit(v: Array) -> Array:

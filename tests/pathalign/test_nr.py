@@ -99,3 +99,51 @@ def spoilt(value):
 def test_bad_input_is_named(v, settings, message):
     with pytest.raises(InputError, match=message):
         nr.etype2(v, **{"shape": (8, 1), "combination": 1} | settings)
+
+
+def layers(rank, intervals=1):
+    """The eigenvectors of four MS antennas that see the same six rays: [sample, interval, subband, layer, port]."""
+    paths = rays(24, intervals, 13, count=1).reshape(6, 4, intervals, 13, 16)
+    gains = np.random.default_rng(2).normal(size=(4, 6, 2)) @ [1, 1j]
+    return np.linalg.svd(np.einsum("ar,rsutp->sutap", gains, paths))[2][..., :rank, :]
+
+
+@pytest.mark.parametrize(
+    ("call", "v", "settings", "bits"),
+    [
+        (nr.type1, layers(2)[:, 0], {"shape": (8, 1)}, 1 + 5 + 2 + 13),
+        (nr.etype2, layers(1)[:, 0], {"shape": (8, 1), "combination": 3}, 3 + 105),
+        (nr.etype2, layers(2)[:, 0], {"shape": (8, 1), "combination": 3}, 5 + 201),
+        (nr.etype2, layers(3)[:, 0], {"shape": (8, 1), "combination": 3}, 6 + 181),
+        (nr.etype2, layers(4)[:, 0], {"shape": (8, 1), "combination": 3}, 6 + 201),
+        (nr.fetype2, layers(2)[:, 0], {"combination": 2}, 1 + 4 + 146),
+        (nr.doppler, layers(2, 2), {"shape": (8, 1), "combination": 1}, 1 + 3 + 103),
+    ],
+)
+def test_an_axis_of_layers_gives_that_rank(call, v, settings, bits):
+    found, rank = call(v, **settings), v.shape[-2]
+    assert found.precoders.shape == v.shape and found.bits.max() == bits <= found.max_bits
+    cosines = np.abs(np.vecdot(found.precoders, v)) ** 2
+    np.testing.assert_allclose(found.sgcs, cosines.reshape(4, -1, rank).mean(axis=1))
+    assert np.median(call(found.precoders, **settings).sgcs) > 0.97
+
+
+def test_a_codebook_refuses_more_layers_than_it_has():
+    with pytest.raises(InputError, match="Type I has 3 layers, allowed: 1 to 2"):
+        nr.type1(layers(3)[:, 0], shape=(8, 1))
+
+
+@pytest.mark.parametrize(
+    ("v", "said"),
+    [
+        (V, ""),
+        (layers(2)[:, 0], ""),
+        (V.real, "all its values are real"),
+        (V.reshape(6, 13, 2, 8).mT.reshape(V.shape), "ports run through"),
+        (np.stack([V, V * np.linspace(0.5, 1, 16)], axis=2), "not eigenvectors"),
+    ],
+)
+def test_input_that_looks_misread_gets_a_notice(v, said, capsys):
+    nr.type1(v, shape=(8, 1))
+    printed = capsys.readouterr().err
+    assert said in printed if said else not printed
