@@ -7,7 +7,7 @@ import numpy as np
 
 from ms_client.schemes.linalg import TINY
 from ms_client.schemes.nr.search import search
-from ms_client.schemes.nr.targets import eigenvector_targets, port_targets, prb_targets
+from ms_client.schemes.nr.targets import eigenvector_targets, on_all_prbs, port_targets, prb_targets
 from ms_client.schemes.predictor import ORDER, Predictor
 from ms_client.schemes.rank import choose_rank
 from shared.arrays import Array
@@ -99,7 +99,7 @@ class Nr(StackedHalf):
 
         def make(places: list[int]) -> list[tuple[Array, Array]]:
             h = self._predictor.channels(times[places]) if filtered else self._newest[:, None]
-            x, power = self._targets_of(self._on_all_prbs(h), layers), np.vecdot(h, h).real.sum(axis=(2, 3))
+            x, power = self._targets_of(on_all_prbs(h, config.band), layers), np.vecdot(h, h).real.sum(axis=(2, 3))
             return [(x[:, i].copy(), power[:, i].copy()) for i in range(len(places))]
 
         heard = self._predictor.name() if filtered else content(self._newest) if config.target != "prbs" else None
@@ -113,14 +113,6 @@ class Nr(StackedHalf):
     def _of_all_slots(self, x: Array) -> Array:
         """What the search takes, from (runs, layers, intervals, slots of each, precoders, targets of each, ports)."""
         return x.swapaxes(3, 4).reshape(*x.shape[:2], x.shape[2] * x.shape[4], -1, x.shape[-1])
-
-    def _on_all_prbs(self, h: Array) -> Array:
-        """With zeros, which count for nothing, in the PRBs that have no CSI-RS."""
-        if self._config.every_prbs == 1:
-            return h
-        out = np.zeros((*h.shape[:-2], self._config.band.prbs, h.shape[-1]), complex)
-        out[..., :: self._config.every_prbs, :] = h
-        return out
 
     def _use(self, timing: Timing, slot: int) -> Array:
         """How much each slot counts, from the first that can use this report."""

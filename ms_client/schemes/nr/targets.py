@@ -4,11 +4,32 @@ The MS receives H w. Channels are (..., MS antennas, PRBs, ports), and targets (
 ports). The first layer's are the same at any rank.
 """
 
+from functools import cache
+
 import numpy as np
 
 from shared.arrays import Array
 from shared.schemes.layers import leading
 from shared.schemes.nr.subbands import Band, subband_sizes
+
+#: The delays that the MS expects, in cycles for each PRB: they start this early, and fade with this mean. At 15 kHz
+#: that is 56 ns and 390 ns.
+_EARLY, _MEAN_DELAY = 0.01, 0.07
+_LOADING = 0.01
+
+
+def on_all_prbs(h: Array, band: Band) -> Array:
+    """A channel that was heard on the even PRBs alone gets the odd ones by Wiener interpolation."""
+    return h if h.shape[-2] == band.prbs else _interpolator(band.prbs) @ h
+
+
+@cache
+def _interpolator(prbs: int) -> Array:
+    turns = 2j * np.pi * np.subtract.outer(np.arange(prbs), np.arange(0, prbs, 2))
+    correlation, unit = np.exp(turns * _EARLY) / (1 + turns * _MEAN_DELAY), np.eye(turns.shape[1])
+    weights = np.linalg.solve((correlation[::2] + _LOADING * unit).T, correlation.T).T
+    weights[::2] = unit
+    return weights
 
 
 def prb_targets(h: Array, band: Band, layers: int) -> Array:

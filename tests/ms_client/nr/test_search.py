@@ -7,7 +7,7 @@ import pytest
 
 from ms_client.schemes.linalg import dominant, unit
 from ms_client.schemes.nr.search import search as search_targets
-from ms_client.schemes.nr.targets import eigenvector_targets, prb_targets
+from ms_client.schemes.nr.targets import eigenvector_targets, on_all_prbs, prb_targets
 from shared.schemes.nr.etype2 import EType2, EType2Report
 from shared.schemes.nr.shapes import Shape
 from shared.schemes.nr.subbands import Band
@@ -214,3 +214,9 @@ def test_prb_targets_give_the_share_of_the_power_that_all_ms_antennas_receive():
     shares = (np.abs(h @ w) ** 2).sum(axis=0) / (np.abs(h) ** 2).sum(axis=(0, 2))
     found = (np.abs(prb_targets(h, Band(24, 8), 1)[0].conj() @ w) ** 2).sum(axis=1)
     np.testing.assert_allclose(found, shares.reshape(3, 8).sum(axis=1))
+
+
+@pytest.mark.parametrize("prbs", [25, 52])
+def test_the_odd_prbs_of_sparse_pilots_are_interpolated(prbs):
+    h = np.exp(-2j * np.pi * np.outer(np.arange(prbs), [0, 0.05, 0.15]))
+    assert np.mean(np.abs(on_all_prbs(h[::2], Band(prbs, 4)) - h) ** 2, axis=0).max() < 0.02
