@@ -92,7 +92,9 @@ class Case:
         def choose(candidates: list[Configuration]) -> Plan[list[Configuration]]:
             screening = Screening(self.base, self.trials)
             yield from screening.rank(candidates)
-            return (yield from screening.most_accurate(budgets)) + (yield from screening.most_efficient(net_se_budget))
+            chosen = yield from screening.most_accurate(budgets)
+            chosen += yield from screening.most_efficient(net_se_budget)
+            return chosen + ((yield from screening.fastest()) if self.base.downlink.scheduled else [])
 
         offered = [each for each in curve if each.report_bits is not None]
         # That some candidates do not fit is no news, as long as others do.

@@ -19,13 +19,14 @@ PERIOD, BUDGET = "feedback.period_slots", "feedback.budget_bits"
 
 @dataclass(frozen=True)
 class Configuration:
-    """One scheme with its settings. The last three fields are those of its `Rung`."""
+    """One scheme with its settings. The last four fields are those of its `Rung`."""
 
     #: Dotted keys, as `--set` takes them.
     overrides: dict[str, Any]
     notes: tuple[str, ...] = ()
     report_bits: int | None = None
     variants: tuple[dict[str, Any], ...] = ()
+    savings: tuple[dict[str, Any], ...] = ()
 
     @property
     def scheme(self) -> str:
@@ -105,6 +106,7 @@ def _ladder(base: Scenario, scheme: str, budgets: Sequence[int]) -> Iterator[Con
             (rung.note,) if rung.note else (),
             rung.report_bits,
             tuple(map(_in_feedback, rung.variants)),
+            tuple(map(_in_feedback, rung.savings)),
         )
 
 

@@ -18,6 +18,7 @@ from pathalign.studies.workers import Plan
 Aim = Callable[[Scores], float]
 ACCURACY: Aim = attrgetter("sgcs_subband")
 NET_SE: Aim = attrgetter("net_se")
+THROUGHPUT: Aim = attrgetter("cell_mbps")
 #: A pair is tried while its expected score, times this, beats the best so far. Net SE is flat around its peak.
 _HOPE = {ACCURACY: 1.02, NET_SE: 1.0}
 #: A variant or a longer period must gain this much, since it may have a cost that the aim does not show.
@@ -72,6 +73,8 @@ class Screening:
         #: For each period tried: the largest share of its fresh SGCS, and of its fresh SE, that a candidate kept.
         self._kept: dict[int, tuple[float, float]] = {}
         self._useless: list[dict[str, Any]] = []
+        #: For each budget, the candidates that came into question for the best SGCS.
+        self._shortlists: list[list[Configuration]] = []
 
     def rank(self, candidates: Sequence[Configuration]) -> Plan[None]:
         free = [each for each in candidates if PERIOD not in each.overrides]
@@ -83,19 +86,36 @@ class Screening:
         chosen = []
         # Large budgets have short periods, and what those keep bounds what the longer ones can.
         for budget, smaller in pairwise(sorted([0, *budgets], reverse=True)):
-            chosen += yield from self._choose(budget, [each for each in self._tied if _rate(each) > smaller], ACCURACY)
+            options = [each for each in self._tied if smaller < _rate(each) <= budget]
+            options += yield from self._search(budget, ACCURACY)
+            self._shortlists.append(options)
+            chosen += yield from self._choose(options, ACCURACY)
+        return chosen
+
+    def fastest(self) -> Plan[list[Configuration]]:
+        """For each budget of `most_accurate`, the best throughput. The most accurate may spend too much on pilots."""
+        chosen = []
+        for options in self._shortlists:
+            variants = []
+            for each in options:
+                variants.append((yield from self._best_variant(each, THROUGHPUT)))
+            chosen += yield from self._best(variants, THROUGHPUT)
         return chosen
 
     def most_efficient(self, budget: float) -> Plan[list[Configuration]]:
         """The candidate and period with the best net SE, which may have fewer pilots than the most accurate."""
-        return self._choose(budget, self._tied, NET_SE)
+        options = [each for each in self._tied if _rate(each) <= budget] + (yield from self._search(budget, NET_SE))
+        return (yield from self._choose(options, NET_SE))
 
-    def _choose(self, budget: float, tied: list[Configuration], aim: Aim) -> Plan[list[Configuration]]:
-        options = [each for each in tied if _rate(each) <= budget] + (yield from self._search(budget, aim))
-        if len(options) > 1:
-            scores = list(map(aim, (yield from self._trials.score(options))))
-            options = [options[scores.index(max(scores))]]
-        return [(yield from self._best_variant(options[0], aim))] if options else []
+    def _choose(self, options: list[Configuration], aim: Aim) -> Plan[list[Configuration]]:
+        best = yield from self._best(options, aim)
+        return [(yield from self._best_variant(best[0], aim))] if best else []
+
+    def _best(self, options: list[Configuration], aim: Aim) -> Plan[list[Configuration]]:
+        if len(options) < 2:
+            return options
+        scores = list(map(aim, (yield from self._trials.score(options))))
+        return [options[scores.index(max(scores))]]
 
     def _search(self, budget: float, aim: Aim) -> Plan[list[Configuration]]:
         """The best pair of a free candidate and a period. Each trial is of the most promising, and shows its ageing."""
@@ -132,13 +152,15 @@ class Screening:
         return replace(_spaced(each, fresh), sgcs_subband=sgcs * fresh.sgcs_subband, se=se * fresh.se)
 
     def _best_variant(self, winner: Configuration, aim: Aim) -> Plan[Configuration]:
-        """A variant that gains nothing is not tried again: the finest report, which gains most, comes first."""
+        """A variant that gains no SGCS is not tried again: the finest report, which gains most, comes first."""
         changes = [each for each in winner.variants if each not in self._useless]
+        changes += () if aim is ACCURACY else winner.savings
         changes = [each for each in changes if not winner.changed(each).refusal(self._base)]
         if not changes:
             return winner
         own, *others = map(aim, (yield from self._trials.score([winner, *map(winner.changed, changes)])))
-        self._useless += [each for each, score in zip(changes, others, strict=True) if score <= _WORTHWHILE * own]
+        if aim is ACCURACY:
+            self._useless += [each for each, score in zip(changes, others, strict=True) if score <= _WORTHWHILE * own]
         return winner.changed(changes[others.index(max(others))]) if max(others) > _WORTHWHILE * own else winner
 
 

@@ -32,6 +32,8 @@ class Scores:
     se: float
     dl_share: float
     ul_share: float = 0.0
+    #: Where data is scheduled.
+    cell_mbps: float = 0.0
 
     @property
     def net_se(self) -> float:
@@ -100,4 +102,5 @@ class Trials:
             elements = summary["ledger"][kind]["scored_per_slot"] / per_element.get(kind, 1)
             shares[kind[:2]] += elements / (self._cell.cell.tones * radio.symbols_per_slot)
         se = (rates["zf"] or 0.0) / (rates["zf_perfect"] or 1.0)
-        return Scores(summary["sgcs_subband"] or 0.0, se, shares["dl"], shares["ul"])
+        mbps = (summary["throughput"] or {}).get("cell_mbps") or 0.0
+        return Scores(summary["sgcs_subband"] or 0.0, se, shares["dl"], shares["ul"], mbps)

@@ -49,8 +49,11 @@ class Configuration:
 
     @property
     def standard(self) -> bool:
-        """Whether NR has this shape and this many PRBs."""
-        known = isinstance(self.codebook, FeType2) or self.codebook.shape.standard
+        """Whether NR has this shape and this many PRBs. Its predicted port selection stops at 32 ports."""
+        if isinstance(self.codebook, FeType2):
+            known = self.timing is None or self.codebook.ports <= 32
+        else:
+            known = self.codebook.shape.standard
         return known and self.band.prbs <= MOST_STANDARD_PRBS
 
 

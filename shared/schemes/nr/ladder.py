@@ -4,9 +4,10 @@ Each costs a small run, so those that cannot win are left out. All aim at the su
 frontier's SGCS measures.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import product
+from functools import partial
+from itertools import chain, product
 from typing import Any
 
 from shared.errors import InputError
@@ -20,8 +21,15 @@ from shared.schemes.nr.timing import Timing
 _Settings = dict[str, Any]
 _TARGET = {"target": "eigenvector"}
 _FILTERS = ({"nr.filter": "delay"}, {"nr.filter": "time"})
+#: Half the CSI-RS, and for a prediction of one interval also half as often.
+_SPARSE = {"nr.density": 0.5}
+_SPARSE_FILTERED = (_SPARSE | _FILTERS[0],)
+_SPARSE_IN_TIME = (_SPARSE, _SPARSE | {"nr.interval_slots": 2})
 #: (ports, combination). Two taps cost bits and gain nothing where the BS can give each delay a port of its own.
 _PORT_SELECTIONS = (*product((8, 16, 32, 64), (1, 4)), (24, 1), (32, 2), (48, 1), (64, 2))
+#: The same with prediction, from the worst to the best, and the least that a report is to have.
+_PREDICTED_ORDER = ((8, 1), (8, 4), (16, 1), (16, 4), (32, 1), (24, 4), (32, 4))
+_PREDICTED_AIMS = ((16, 1), (16, 4), (32, 4))
 #: The report periods that divide the usual runs well enough.
 _PERIODS = (1, 2, 3, 4, 5, 8, 10, 20, 25)
 #: Rel-18's combinations from the worst to the best. 4 is 3 at rank 1, and 8 beats 6 and 7 with six beams.
@@ -31,44 +39,68 @@ _DOPPLER_AIMS = ((False, 3), (False, 5), (False, 8), (True, 3), (True, 8))
 
 
 def type1_ladder(context: LadderContext) -> Iterator[Rung]:
-    """Every subband size and mode."""
+    """Every subband size and mode. The MS's filters are tried on the winners."""
     sizes = (0, *subband_sizes(context.tones // PRB_TONES))
     choices = product(_shapes(context), sizes, (1, 2))
-    return _fitting(context, ({"shape": s, "subband_prbs": size, "mode": m, **_TARGET} for s, size, m in choices))
+    rungs = _fitting(context, ({"shape": s, "subband_prbs": size, "mode": m, **_TARGET} for s, size, m in choices))
+    return (replace(rung, variants=_FILTERS, savings=_SPARSE_FILTERED) for rung in rungs)
 
 
 def etype2_ladder(context: LadderContext) -> Iterator[Rung]:
     """Every combination, on each of the `_bands`. The MS's filters are tried on the winners."""
     choices = product(_shapes(context), _bands(context), range(1, 9))
     rungs = _fitting(context, ({"shape": s, **band, "combination": pc, **_TARGET} for s, band, pc in choices))
-    return (replace(rung, variants=_FILTERS) for rung in rungs)
+    return (replace(rung, variants=_FILTERS, savings=_SPARSE_FILTERED) for rung in rungs)
 
 
 def fetype2_ladder(context: LadderContext) -> Iterator[Rung]:
-    """Numbers of ports and combinations with one tap. Their size does not depend on the subbands."""
-    choices = product(_bands(context)[:1], _PORT_SELECTIONS)
-    return _fitting(context, ({**band, "ports": ports, "combination": pc} for band, (ports, pc) in choices))
+    """Numbers of ports and combinations with one tap, and for each budget a few with prediction."""
+
+    def settings(selections: Iterable[tuple[int, int]], **more: Any) -> list[_Settings]:
+        choices = product(_bands(context)[:1], selections)
+        return [{**band, "ports": ports, "combination": pc, **more} for band, (ports, pc) in choices]
+
+    def predicted(period: int) -> list[_Settings]:
+        return settings(_PREDICTED_ORDER, predict=True)
+
+    aims = product(context.budgets, map(_PREDICTED_ORDER.index, _PREDICTED_AIMS))
+    rungs = _distinct(_soonest(context, predicted, budget, aim) for budget, aim in aims)
+    return chain(_fitting(context, settings(_PORT_SELECTIONS)), rungs)
 
 
 def doppler_ladder(context: LadderContext) -> Iterator[Rung]:
     """For each budget, a few ways to spend it: from small reports sent often to large ones that look far ahead."""
-    choices = product(_shapes(context), _bands(context)[:1], context.budgets, _DOPPLER_AIMS)
-    rungs = (_soonest(context, {"shape": shape, **band}, budget, *aim) for shape, band, budget, aim in choices)
-    return iter({str(rung.settings): rung for rung in rungs if rung is not None}.values())
+
+    def choices(settings: _Settings, several: bool, period: int) -> list[_Settings]:
+        intervals = Timing.covering(period, context.delay_slots).intervals if several else 1
+        return [settings | {"combination": pc, "intervals": intervals} for pc in _DOPPLER_ORDER]
+
+    aims = product(_shapes(context), _bands(context)[:1], context.budgets, _DOPPLER_AIMS)
+    return _distinct(
+        _soonest(context, partial(choices, {"shape": shape, **band}, several), budget, _DOPPLER_ORDER.index(aim))
+        for shape, band, budget, (several, aim) in aims
+    )
 
 
-def _soonest(context: LadderContext, settings: _Settings, budget: int, several: bool, aim: int) -> Rung | None:
-    """The shortest period at which combination `aim` fits the budget, with the best combination that fits then."""
+def _soonest(context: LadderContext, choices: Callable[[int], list[_Settings]], budget: int, aim: int) -> Rung | None:
+    """The shortest period at which number `aim` of its `choices` fits the budget, with the best that fits then.
+
+    The choices go from the worst to the best.
+    """
     rung = None
     for period in _PERIODS:
-        intervals = Timing.covering(period, context.delay_slots).intervals if several else 1
-        choices = (settings | {"combination": pc, "intervals": intervals} for pc in _DOPPLER_ORDER)
-        allowed = list(_fitting(context, choices))
-        if fitting := [each for each in allowed if (each.report_bits or 0) <= budget * period]:
-            rung = replace(fitting[-1], settings=fitting[-1].settings | {"period_slots": period})
-            if rung.settings["nr.combination"] >= min(aim, allowed[-1].settings["nr.combination"]):
+        allowed = [(i, each) for i, settings in enumerate(choices(period)) for each in _fitting(context, [settings])]
+        if fitting := [(i, each) for i, each in allowed if (each.report_bits or 0) <= budget * period]:
+            place, best = fitting[-1]
+            savings = _SPARSE_IN_TIME if best.settings.get("nr.intervals", 1) == 1 else best.savings
+            rung = replace(best, settings=best.settings | {"period_slots": period}, savings=savings)
+            if place >= min(aim, allowed[-1][0]):
                 break
     return rung
+
+
+def _distinct(rungs: Iterable[Rung | None]) -> Iterator[Rung]:
+    return iter({str(rung.settings): rung for rung in rungs if rung is not None}.values())
 
 
 def _shapes(context: LadderContext) -> list[list[int]]:
@@ -92,8 +124,9 @@ def _fitting(context: LadderContext, choices: Iterable[_Settings]) -> Iterator[R
     for settings in choices:
         trial = feedback.model_copy(update={"nr": feedback.nr.model_copy(update=settings)})
         try:
-            config = configured(trial, context.antennas, context.tones, context.panel)
+            config = configured(trial, context.antennas, context.tones, context.panel, context.ms_antennas)
         except InputError:
             continue
         note = "" if config.standard else "not standard"
-        yield Rung({f"nr.{key}": value for key, value in settings.items()}, note, config.codebook.max_bits)
+        keys = {f"nr.{key}": value for key, value in settings.items()}
+        yield Rung(keys, note, config.codebook.max_bits, savings=(_SPARSE,))

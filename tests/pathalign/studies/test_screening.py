@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import pathalign
 from pathalign.studies.frontier.ladders import PERIOD, Configuration
 from pathalign.studies.frontier.screening import Screening
 from pathalign.studies.frontier.trials import Scores
@@ -58,3 +59,16 @@ def test_screening_finds_what_trying_every_pair_would_with_few_trials(seed):
     (efficient,) = finding(screening.most_efficient(56))
     most = max(each.net_se for each in model.every_pair(56))
     assert model.scores(efficient).net_se >= 0.99 * most
+
+
+def test_pilots_are_saved_for_the_throughput_but_not_for_the_sgcs():
+    class Sparse(Model):
+        def score(self, configurations, memory=True):
+            yield from ()
+            halved = ["feedback.nr.density" in each.overrides for each in configurations]
+            return [Scores(0.9 - 0.01 * x, 1, 0.1, cell_mbps=70 + 5 * x) for x in halved]
+
+    screening, saving = Screening(pathalign.load_scenario("3gpp"), Sparse(0)), {"feedback.nr.density": 0.5}
+    finding(screening.rank([candidate := Configuration({PERIOD: 1}, report_bits=50, savings=(saving,))]))
+    assert finding(screening.most_accurate([56])) == [candidate]
+    assert finding(screening.fastest()) == [candidate.changed(saving)]

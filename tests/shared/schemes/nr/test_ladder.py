@@ -11,12 +11,12 @@ PANEL = Panel(columns=8, rows=2, polarisations=2)
 LADDERS = {"nr-type1": type1_ladder, "nr-etype2": etype2_ladder, "nr-fetype2": fetype2_ladder}
 
 
-def rungs(scheme, antennas=32, tones=624, panel=PANEL, budgets=(64,)):
-    context = LadderContext(Feedback(scheme=scheme), antennas, tones, budgets, 1, panel)
+def rungs(scheme, antennas=32, tones=624, panel=PANEL, budgets=(64,), max_rank=1):
+    context = LadderContext(Feedback(scheme=scheme, max_rank=max_rank), antennas, tones, budgets, 1, panel, 2)
     return list(LADDERS.get(scheme, doppler_ladder)(context))
 
 
-@pytest.mark.parametrize(("scheme", "count"), [("nr-type1", 6), ("nr-etype2", 22), ("nr-fetype2", 12)])
+@pytest.mark.parametrize(("scheme", "count"), [("nr-type1", 6), ("nr-etype2", 22), ("nr-fetype2", 15)])
 def test_a_panel_gets_a_short_ladder_of_its_own_shape(scheme, count):
     found = rungs(scheme)
     assert len(found) == count and all(rung.settings.get("nr.shape", [8, 2]) == [8, 2] for rung in found)
@@ -35,3 +35,14 @@ def test_doppler_spends_a_budget_on_short_and_on_long_periods():
 
 def test_a_band_without_subbands_has_wideband_type_1_alone():
     assert [len(rungs(scheme, tones=128)) for scheme in (*LADDERS, "nr-doppler")] == [2, 0, 0, 0]
+
+
+def test_port_selection_is_also_offered_with_prediction_and_with_fewer_pilots():
+    keys, found = ("period_slots", "nr.ports", "nr.combination"), rungs("nr-fetype2")
+    predicted = [(*(rung.settings[key] for key in keys), rung.report_bits) for rung in found[12:]]
+    assert predicted == [(1, 16, 1, 63), (2, 32, 1, 125), (4, 32, 4, 231)]
+    assert all(rung.settings["nr.predict"] for rung in found[12:]) and {"nr.density": 0.5} in found[0].savings
+
+
+def test_a_rung_has_the_size_of_its_longest_rank():
+    assert [rungs(scheme, max_rank=2)[0].report_bits for scheme in LADDERS] == [1 + 11, 1 + 3 + 113, 1 + 3 + 56]
