@@ -254,15 +254,15 @@ def replay_slot(cell: Cell, event: Slot) -> dict[int, Uplink]:
                 for each in (entry.setup, entry.grant, entry.control, entry.report, entry.request)
             )
             mobile = station.active[entry.id]
-            if not np.array_equal(grant, mobile.grant):  # type: ignore[arg-type]
+            if not np.array_equal(grant, mobile.standing.grant):  # type: ignore[arg-type]
                 raise DecodeError(f"the grant of MS {entry.id} is not what the policy gives")
-            if not np.array_equal(setup, mobile.setup):  # type: ignore[arg-type]
+            if not np.array_equal(setup, mobile.standing.setup):  # type: ignore[arg-type]
                 raise DecodeError(f"the set-up of MS {entry.id} is not what the scenario gives")
-            if np.shape(control) != np.shape(mobile.control):  # type: ignore[arg-type]
+            if np.shape(control) != np.shape(mobile.standing.control):  # type: ignore[arg-type]
                 raise DecodeError(f"the control of MS {entry.id} has the wrong size")
             if report is not None and len(report) != station.config.runs:
                 raise DecodeError(f"MS {entry.id} has {len(report)} reports for {station.config.runs} runs")
-            mobile.control = control
+            mobile.standing = mobile.standing._replace(control=control)
             if not entry.missed:
                 sent[entry.id] = Uplink(report, request, entry.resource)
                 cell.check(entry.id, sent[entry.id])

@@ -44,7 +44,7 @@ class Cell:
         station = self.station
         station.allot()
         mobile = station.active.get(ms_id)
-        if mobile is None or not mobile.addressed or self._link.dl_lost(station.slot, ms_id):
+        if mobile is None or not mobile.standing.addressed or self._link.dl_lost(station.slot, ms_id):
             raise DecodeError("an MS that heard no DL message in a slot must send no bits in it")
         mobile.check(uplink)
 
@@ -74,23 +74,23 @@ class Cell:
         crowded = {resource for resource, users in Counter(picked).items() if users > 1} if picked else ()
         exchanges = {}
         for ms_id, mobile in station.active.items():
-            uplink, parts = sent.get(ms_id, SILENCE), mobile.report_parts
+            uplink, parts = sent.get(ms_id, SILENCE), mobile.standing.report_parts
             if mobile.preamble and uplink.report is not None and uplink.report.shape[1] < sum(parts):
                 first, *others = mobile.half.shorter_parts(uplink.report.shape[1] - mobile.preamble)
                 parts = (mobile.preamble + first, *others)
             collided = uplink.resource in crowded
             exchanges[ms_id] = Exchange(
-                setup=mobile.setup,
-                control=mobile.control,
+                setup=mobile.standing.setup,
+                control=mobile.standing.control,
                 uplink=uplink,
                 report_parts=parts,
-                dl_lost=mobile.addressed and link.dl_lost(slot, ms_id),
+                dl_lost=mobile.standing.addressed and link.dl_lost(slot, ms_id),
                 ul_lost=collided or (not uplink.silent and link.ul_lost(slot, ms_id)),
                 missed=ms_id in missed,
-                ul_pilots=mobile.ul_pilots,
-                grant=mobile.grant,
-                granted_bits=mobile.granted_bits,
-                due=mobile.due,
+                ul_pilots=mobile.standing.ul_pilots,
+                grant=mobile.standing.grant,
+                granted_bits=mobile.standing.granted_bits,
+                due=mobile.standing.due,
                 collided=collided,
                 preamble=mobile.preamble,
                 setup_within=mobile.half.setup_within() if parts else (0, 0),

@@ -38,9 +38,9 @@ def predicted_error(config: CellConfig, plan: DeltaPlan) -> float:
     errors = []
     for slot in range(slots):
         blank = {
-            ms_id: Uplink(np.zeros((1, sum(mobile.report_parts)), np.uint8))
+            ms_id: Uplink(np.zeros((1, sum(mobile.standing.report_parts)), np.uint8))
             for ms_id, mobile in station.active.items()
-            if mobile.report_parts
+            if mobile.standing.report_parts
         }
         estimates = station.close(blank).values()
         if slot >= settle:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,6 +64,25 @@ def trial_report(config: MsConfig, context: BsContext) -> tuple[int, bool]:
     return longest + preamble_bits(None, half.report_lengths(), config.cqi), controlled
 
 
+class Standing(NamedTuple):
+    """Where one MS stands in the open slot: what it is sent, and what it may send."""
+
+    slot: int = -1
+    delta: int = 0
+    #: The resource elements of its sounding.
+    ul_pilots: int = 0
+    #: A report of it is due, whether or not it is asked for one.
+    due: bool = False
+    #: It is sent a DL message, of which `setup`, `control` and `grant` are parts.
+    addressed: bool = False
+    setup: Bits | None = None
+    control: Bits | None = None
+    #: The longest report that may come, its preamble included. Empty if none may.
+    report_parts: tuple[int, ...] = ()
+    grant: Bits | None = None
+    granted_bits: int = 0
+
+
 class ServedMs:
     """A set-up is sent again with every report that is asked for, until a report answers it in the same slot.
 
@@ -80,14 +100,7 @@ class ServedMs:
         self.needs_setup, self.held, self._refreshes = True, False, 0
         if not config.passing:
             self.arrive()
-        #: Whether the MS is sent anything in this slot, and whether a report of it is due.
-        self.addressed = self.due = False
-        self.setup: Bits | None = None
-        self.control: Bits | None = None
-        self.grant: Bits | None = None
-        self.granted_bits = 0
-        #: The longest report that may come in this slot, its preamble included. Empty if none may.
-        self.report_parts: tuple[int, ...] = ()
+        self.standing = Standing()
         #: The newest estimate, which a precoder may not have yet.
         self.estimate: Estimate | None = None
         self._queue: deque[Estimate] = deque()
@@ -104,7 +117,7 @@ class ServedMs:
         """Free all that it needed while it was in the cell."""
         del self.source, self.half
         self.config.source.release()
-        self.held, self.estimate, self.reported, self.setup = False, None, None, None
+        self.held, self.estimate, self.reported, self.standing = False, None, None, Standing()
         self._queue.clear()
 
     @property
@@ -121,8 +134,7 @@ class ServedMs:
     def open(self, slot: int, delta: int) -> bool:
         """Enter a slot, and say whether it brought new statistics."""
         source, falls_due = self.source, slot in self._due_slots
-        self._slot, self._delta = slot, delta
-        self.ul_pilots = source.observe(slot)
+        ul_pilots = source.observe(slot)
         refreshed = falls_due and source.refresh()
         if refreshed:
             self._refreshes += 1
@@ -130,51 +142,49 @@ class ServedMs:
                 old = self.half
                 self._take(self.config.scheme.bs(self._context(source.statistics)))
                 self.half.inherit(old)
-        self.due = falls_due or (self._granted and self.due and not self.granted_bits)
-        self.grant, self.granted_bits = None, 0
+        due = falls_due or (self._granted and self.standing.due and not self.standing.granted_bits)
+        # With a link of its own, an MS that has once been addressed hears every slot's broadcast.
+        self.standing = Standing(slot, delta, ul_pilots, due, addressed=self.standing.addressed and self.access is None)
         # A policy must know the size of a fixed report, which is only known once it has been asked for.
         if not (self._granted and self.resized):
-            self._begin(self.due, self.access.resource_bits if isinstance(self.access, Contention) else 0)
+            self.standing = self._begun(due, self.access.resource_bits if isinstance(self.access, Contention) else 0)
         return refreshed
 
     def allot(self, grants: Grants, bits: int) -> None:
         """Grant `bits`, or nothing if that is 0."""
-        if self.resized:
-            self._begin(bits > 0, bits)
+        standing = self._begun(bits > 0, bits) if self.resized else self.standing
         if bits:
-            self.grant, self.granted_bits = grants.grant(bits), bits
+            self.standing = standing._replace(addressed=True, grant=grants.grant(bits), granted_bits=bits)
         else:
-            self.setup, self.control, self.report_parts = None, None, ()
-        self.addressed = bits > 0
+            self.standing = Standing(standing.slot, standing.delta, standing.ul_pilots, standing.due)
 
-    def _begin(self, asking: bool, room: int) -> None:
-        half, slot = self.half, self._slot
-        self.setup = self._setup_message() if asking and self.needs_setup else None
-        half.advance(slot, self._delta)
-        if slot == self.config.slots.start:
+    def _begun(self, asking: bool, room: int) -> Standing:
+        """Move the half into the slot, and give the standing, with a request for a report if `asking`."""
+        half, standing = self.half, self.standing
+        setup = self._setup_message() if asking and self.needs_setup else None
+        half.advance(standing.slot, standing.delta)
+        if standing.slot == self.config.slots.start:
             self._queue.extend(half.estimate(ahead) for ahead in range(self.config.delay_slots))
-        self.addressed = asking or (self.addressed and self.access is None)
         if not asking:
-            self.control, self.report_parts = None, ()
-            return
+            return standing
         if self.resized:
             half.resize(room - self.preamble)
-        self.control = half.control()
-        self.report_parts = parts = half.report_parts()
+        control, parts = half.control(), half.report_parts()
         if self.preamble:
-            self.report_parts = (parts[0] + self.preamble, *parts[1:])
+            parts = (parts[0] + self.preamble, *parts[1:])
         if self.access is not None:
-            self._check_room(room or self.access.longest_report)
+            self._check_room(sum(parts), room or self.access.longest_report)
+        return standing._replace(addressed=True, setup=setup, control=control, report_parts=parts)
 
-    def _check_room(self, room: int) -> None:
-        if (size := sum(self.report_parts)) > room:
+    def _check_room(self, size: int, room: int) -> None:
+        if size > room:
             advice = f"uplink.budget_bits must be {size} or more"
             if self.resized:
                 advice = "a budgeted scheme must honour `resize`"
             elif isinstance(self.access, Contention):
                 advice = f"uplink.budget_bits divided by uplink.resources must be {size} or more"
             raise InputError(
-                f"in slot {self._slot}, a report of scheme {self.config.feedback.scheme} has {size} bits, "
+                f"in slot {self.standing.slot}, a report of scheme {self.config.feedback.scheme} has {size} bits, "
                 f"but there is room for {room}: {advice}"
             )
 
@@ -213,13 +223,13 @@ class ServedMs:
             raise DecodeError("only a report under contention names a resource")
         if report is None:
             return
-        if not self.report_parts:
+        if not self.standing.report_parts:
             raise DecodeError("no report is due in this slot")
         if not self.preamble:
-            expect_length(report, sum(self.report_parts), "report")
+            expect_length(report, sum(self.standing.report_parts), "report")
             self.half.check(report)
             return
-        source, length = BitReader(report), sum(self.report_parts)
+        source, length = BitReader(report), sum(self.standing.report_parts)
         if isinstance(self.access, Contention):
             self.access.read_sender(source)
         if self._chooses:
@@ -235,7 +245,7 @@ class ServedMs:
     def close(self, uplink: Uplink) -> Estimate:
         """Take what arrived, and give the estimate that this slot's precoder uses."""
         if (report := uplink.report) is not None:
-            self.half.update(self.control, report[:, self.preamble :] if self.preamble else report)
+            self.half.update(self.standing.control, report[:, self.preamble :] if self.preamble else report)
             self.needs_setup = False
         elif uplink.request is not None:
             self.needs_setup = True
@@ -245,5 +255,5 @@ class ServedMs:
             if report is None:
                 self.reported.hold()
             else:
-                self.reported.take(report[:, : self.preamble], self.half.pilots(self._delta), self.estimate)
+                self.reported.take(report[:, : self.preamble], self.half.pilots(self.standing.delta), self.estimate)
         return self._queue.popleft()

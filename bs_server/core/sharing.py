@@ -108,10 +108,10 @@ class _Account:
         if mobile.refreshes != self._refreshes:
             self._refreshes, self._sizes, self._longest = mobile.refreshes, self._ladder, 0
         if not mobile.resized:
-            self._sizes = (max(1, sum(mobile.report_parts)),) if mobile.due else self._sizes[:1]
+            self._sizes = (max(1, sum(mobile.standing.report_parts)),) if mobile.standing.due else self._sizes[:1]
         return MsView(
             id=self.id,
-            due=mobile.due,
+            due=mobile.standing.due,
             period_slots=mobile.config.feedback.period_slots,
             sizes=self._sizes,
             waited=slot - self._granted_at,
@@ -135,7 +135,7 @@ class _Account:
         self._granted_at = slot
         self._met[delta] += 1
         if mobile.resized and not mobile.half.setup_within()[0]:
-            used = sum(mobile.report_parts)
+            used = sum(mobile.standing.report_parts)
             self._longest = max(self._longest, used)
             if used < bits - _ROUNDING_BITS:
                 self._sizes = self._ladder[: bisect_left(self._ladder, self._longest) + 1]
@@ -143,7 +143,7 @@ class _Account:
     def close(self, slot: int, arrived: bool) -> None:
         mobile = self.mobile
         error = None if mobile.estimate is None else mobile.estimate.predicted_nmse
-        self._outcomes.append((slot, mobile.granted_bits > 0, arrived, error, mobile.served))
+        self._outcomes.append((slot, mobile.standing.granted_bits > 0, arrived, error, mobile.served))
         if len(self._outcomes) > mobile.config.control_delay_slots:
             slot, granted, arrived, self._error, self._served = self._outcomes.popleft()
             if granted:

@@ -136,7 +136,7 @@ class BaseStation:
         mobile = self.mobiles[ms_id]
         if mobile.open(self.slot, self.delta):
             self._log_statistics(ms_id, self.slot)
-        self.longest_report = max(self.longest_report, sum(mobile.report_parts))
+        self.longest_report = max(self.longest_report, sum(mobile.standing.report_parts))
 
     def _log_statistics(self, ms_id: int, slot: int | None) -> None:
         if (record := self.mobiles[ms_id].source.record()) is not None:
@@ -150,16 +150,18 @@ class BaseStation:
         elif not self._allotted:
             self._allotted = True
             self.granter.allot(self.slot, self.delta, list(self.active), logged)
-            self.longest_report = max([self.longest_report, *(each.granted_bits for each in self.active.values())])
+            self.longest_report = max(
+                [self.longest_report, *(each.standing.granted_bits for each in self.active.values())]
+            )
 
     def downlink(self, ms_id: int) -> Downlink | None:
         """What is sent to an active MS in the open slot. On a shared uplink, nothing unless it may report."""
         self.allot()
         mobile = self.active[ms_id]
-        if not mobile.addressed:
+        if not mobile.standing.addressed:
             return None
         broadcast = self.broadcast if mobile.config.told_delta else NO_BROADCAST
-        return Downlink(broadcast, mobile.setup, mobile.control, mobile.grant)
+        return Downlink(broadcast, mobile.standing.setup, mobile.standing.control, mobile.standing.grant)
 
     def pilots(self, ms_id: int) -> Pilots:
         """The DL pilots that an MS hears in the open slot."""
@@ -173,7 +175,7 @@ class BaseStation:
             self._pilots = {
                 ms_id: mobile.half.pilots(self.delta)
                 for ms_id, mobile in self.active.items()
-                if mobile.report_parts or mobile.half.pilots_every_slot
+                if mobile.standing.report_parts or mobile.half.pilots_every_slot
             }
         return self._pilots
 
@@ -190,8 +192,12 @@ class BaseStation:
         """What this slot sets aside of a shared uplink, used or not."""
         access = self.mobiles[0].access
         if isinstance(access, Contention):
-            return access.resources * access.resource_bits if any(each.due for each in self.active.values()) else 0
-        return None if access is None else sum(mobile.granted_bits for mobile in self.active.values())
+            return (
+                access.resources * access.resource_bits
+                if any(each.standing.due for each in self.active.values())
+                else 0
+            )
+        return None if access is None else sum(mobile.standing.granted_bits for mobile in self.active.values())
 
     def serve(self, data: DataLink, slot: int, estimates: Mapping[int, Estimate]) -> None:
         """Send the data of a slot that has closed with `estimates`. The next must not have begun to close."""

@@ -204,7 +204,7 @@ class Service:
         try:
             self.session.check_slot(ms_id, turn.slot)
             mobile = self.session.station.mobiles[ms_id]
-            needed = mobile.half.pilots_every_slot or (turn.downlink and mobile.report_parts)
+            needed = mobile.half.pilots_every_slot or (turn.downlink and mobile.standing.report_parts)
             return self.pilots(ms_id, turn.slot) if turn.state == "open" and needed else None
         except Refusal:
             return None

@@ -175,7 +175,7 @@ class Session(Seating):
     def _close(self, now_s: float) -> None:
         active = self.station.active
         missed = [i for i in active if i not in self._sent]
-        due = [i for i, mobile in active.items() if mobile.report_parts and self.cell.heard(i) is not None]
+        due = [i for i, mobile in active.items() if mobile.standing.report_parts and self.cell.heard(i) is not None]
         late = [i for i in due if i not in self._sent]
         self.times.close(self.station.slot, len(due), late)
         if self.realtime is not None:

@@ -59,11 +59,11 @@ def test_ideal_is_algorithm_3_on_the_whole_tac():
 def test_codebook_schemes_are_steps_1_to_4(scheme, scalars, covariance):
     literal, codebook = dense.Algorithm3(COVARIANCES, 0.98), dense.dft(M)
     for mobile, aligned, samples, close in slots(scheme, scalars_per_tap=scalars, covariance=covariance):
-        if scheme == "dumb-householder" and mobile.setup is not None:
-            v = unpack_vectors(mobile.setup[:, -32 * M :], 1, M).T
+        if scheme == "dumb-householder" and mobile.standing.setup is not None:
+            v = unpack_vectors(mobile.standing.setup[:, -32 * M :], 1, M).T
             codebook = np.eye(M) - 2 * v @ dense.H(v) / np.linalg.norm(v) ** 2
         literal.predict()
-        Q = block_columns(aligned, codebook.T[unpack_uints(mobile.control, 4 * scalars, 4)[0]], scalars)
+        Q = block_columns(aligned, codebook.T[unpack_uints(mobile.standing.control, 4 * scalars, 4)[0]], scalars)
         greedy = literal.pick_columns(aligned, codebook, scalars)
         assert error_after(literal, aligned, Q) < 1.01 * error_after(literal, aligned, greedy)
         literal.correct(aligned, Q, dense.H(Q) @ samples)
@@ -78,9 +78,12 @@ def test_the_q_that_is_sent_is_that_of_propositions_4_and_5(scheme):
     for mobile, aligned, samples, close in slots(scheme):
         literal.predict()
         if scheme == "dumb-joint":
-            Q, best = unpack_vectors(mobile.control, 4, len(samples)).T, literal.proposition_4(aligned, 4)
+            Q, best = unpack_vectors(mobile.standing.control, 4, len(samples)).T, literal.proposition_4(aligned, 4)
         else:
-            Q, best = block_columns(aligned, unpack_vectors(mobile.control, 4, M), 1), literal.proposition_5(aligned, 1)
+            Q, best = (
+                block_columns(aligned, unpack_vectors(mobile.standing.control, 4, M), 1),
+                literal.proposition_5(aligned, 1),
+            )
         assert error_after(literal, aligned, Q) == pytest.approx(error_after(literal, aligned, best), rel=2e-3)
         literal.correct(aligned, Q, dense.H(Q) @ samples)
         assert_same(close(), literal.H, literal.nmse())

@@ -68,7 +68,7 @@ def test_the_steady_error_is_about_what_the_filter_settles_at(scheme, period):
     feedback = {"scheme": scheme, "budget_bits": 18 // period, "bits": 3, "period_slots": period}
     bench = Bench(small(slots=120, population__count=1, cell__antennas=64, cell__tones=512, feedback=feedback))
     mobile = bench.station.mobiles[0]
-    foreseen = 10 * np.log10(mobile.half.steady_error(sum(mobile.report_parts), period))
+    foreseen = 10 * np.log10(mobile.half.steady_error(sum(mobile.standing.report_parts), period))
     bench.step(120)
     assert foreseen == pytest.approx(bench.world.tally.nmse_db(slice(90, None))[1], abs=1.2)
 

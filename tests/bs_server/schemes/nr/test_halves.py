@@ -64,7 +64,7 @@ def test_beamformed_pilots_are_counted_for_each_ms_and_new_ports_need_no_set_up(
     served, before = bench.station.mobiles[0], bench.station.pilots(0)
     served.config.source.refresh = lambda: True
     bench.step()
-    assert bench.station.pilots(0) is not before and served.setup is None
+    assert bench.station.pilots(0) is not before and served.standing.setup is None
 
 
 def test_doppler_predicts_for_the_slots_that_use_its_report():
