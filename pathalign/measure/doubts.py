@@ -57,6 +57,8 @@ def too_slow(holds_slot_ms: float) -> str:
 
 
 def _of_intervals(scenario: Scenario, mobiles: list[dict[str, Any]]) -> Iterator[str]:
+    if scenario.generated and scenario.population.always_drawn and scenario.runs == 1:
+        yield Code.SINGLE_RUN("one run is one drop of the MSs, and others differ by much; several runs give intervals")
     traced = [entry for entry, ms in zip(mobiles, scenario.mobiles, strict=False) if ms.trace]
     if traced and scenario.runs > 1:
         scores = [entry["sgcs_subband"] for entry in traced if entry["sgcs_subband"] is not None]

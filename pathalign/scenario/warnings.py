@@ -54,9 +54,7 @@ def _of_the_population(scenario: Scenario) -> Iterator[str]:
                 "scenario lists; the cell's figures include them"
             )
         )
-    if made and scenario.population.always_drawn and scenario.runs == 1:
-        yield Code.SINGLE_RUN("one run is one drop of the MSs, and others differ by much; several runs give intervals")
-    elif made and scenario.population.rule == "random" and not scenario.redraws:
+    if made and scenario.population.rule == "random" and not (scenario.redraws or scenario.population.lives):
         yield (
             Code.ONE_DROP(
                 "the figures and their intervals cover one drop of the random population, and other seeds may differ "
