@@ -88,12 +88,13 @@ def _ladder(base: Scenario, scheme: str, budgets: Sequence[int]) -> Iterator[Con
     make = described.ladder or (budget_ladder if described.budgeted else None)
     if make is None:
         return
+    feedback = base.feedback.model_copy(update={"scheme": scheme})
     context = LadderContext(
-        feedback=base.feedback.model_copy(update={"scheme": scheme}),
+        feedback=feedback,
         antennas=cell.antennas,
         tones=cell.tones,
         budgets=tuple(budgets),
-        cycle=_cycle(base) if described.pilots is FftPilots else 1,
+        cycle=_cycle(base.changed(feedback=feedback)) if described.pilots is FftPilots else 1,
         panel=cell.panel,
         ms_antennas=max(ms.antennas for ms in base.mobiles),
         delay_slots=base.link.delay_slots,
