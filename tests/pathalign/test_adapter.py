@@ -225,3 +225,10 @@ def test_real_and_imaginary_parts_are_not_taken_for_antennas_in_silence():
     assert "real and imaginary parts" in codes(played(scheme, ms__antennas=2))["decode-misread"]
     with pytest.raises(pathalign.RunError, match="real and imaginary parts"):
         played(scheme)
+
+
+@pytest.mark.parametrize(("width", "error"), [(1, 0.3634), (2, 0.1188), (3, 0.03744), (4, 0.01154)])
+def test_the_unit_step_has_the_least_error_of_a_uniform_quantiser(width, error):
+    x, step = np.random.default_rng(1).normal(0, 0.5**0.5, (1, 100_000)).view(complex), plugin.unit_step(width)
+    found = plugin.dequantise(plugin.quantise(x, width, step), x.size, width, step)
+    assert np.mean(abs(found - x) ** 2) == pytest.approx(error, rel=0.03)
