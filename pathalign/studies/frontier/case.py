@@ -1,6 +1,7 @@
 """One cell of a frontier: the plans that measure its curves, and what they found."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pathalign.registry.lookup import find_scheme
@@ -47,11 +48,16 @@ class Case:
         """Plain rungs are measured as they are, and the others once their settings have been chosen."""
         for curve in (curve for scheme in schemes for curve in curves(self.base, scheme, budgets)):
             rungs = [each for each in curve if each.report_bits is None]
-            for each in self._served([each for each in rungs if not needs_period(each)]):
+            plain = self._served([each for each in rungs if not needs_period(each)])
+            for each in plain:
                 yield self._measure(each.curve, _as_it_is(each))
             yield from self._period_plans([each for each in rungs if needs_period(each)], ACCURACY)
             # With no set-up to pay for, a codebook also competes far below the smallest budget.
-            yield from self._candidate_plans(curve, [min(budgets) / 4, *budgets], max(budgets))
+            steps = [min(budgets) / 4, *budgets]
+            yield from self._candidate_plans(curve, steps, max(budgets))
+            free = [each for each in plain if PERIOD not in each.overrides]
+            if free and find_scheme(free[0].scheme).origin == "user" and not self.per_report:
+                yield self._as_candidates(free, steps)
 
     def efficiency_plans(self, scheme: str) -> Iterator[Plan[None]]:
         """For a scheme's best net SE within `feedback.budget_bits`: among its candidates, or else over its periods."""
@@ -89,17 +95,30 @@ class Case:
     def _candidate_plans(
         self, curve: list[Configuration], budgets: Sequence[float], net_se_budget: int
     ) -> Iterator[Plan[None]]:
-        def choose(candidates: list[Configuration]) -> Plan[list[Configuration]]:
-            screening = Screening(self.base, self.trials)
-            yield from screening.rank(candidates)
-            chosen = yield from screening.most_accurate(budgets)
-            chosen += yield from screening.most_efficient(net_se_budget)
-            return chosen + ((yield from screening.fastest()) if self.base.downlink.scheduled else [])
-
         offered = [each for each in curve if each.report_bits is not None]
         # That some candidates do not fit is no news, as long as others do.
         if served := self._served([each for each in offered if not each.refusal(self.base)] or offered[:1]):
-            yield self._measure(served[0].curve, choose(served))
+            yield self._measure(served[0].curve, self._choose(served, budgets, net_se_budget))
+
+    def _choose(
+        self, candidates: list[Configuration], budgets: Sequence[float], net_se_budget: float
+    ) -> Plan[list[Configuration]]:
+        screening = Screening(self.base, self.trials)
+        yield from screening.rank(candidates)
+        chosen = yield from screening.most_accurate(budgets)
+        chosen += yield from screening.most_efficient(net_se_budget)
+        return chosen + ((yield from screening.fastest()) if self.base.downlink.scheduled else [])
+
+    def _as_candidates(self, rungs: list[Configuration], budgets: Sequence[float]) -> Plan[None]:
+        """A user's plain rungs get the search that a codebook gets. A trial tells the size of their reports."""
+        try:
+            sizes = yield from self.trials.report_bits(rungs)
+            sized = [replace(each, report_bits=bits) for each, bits in zip(rungs, sizes, strict=True)]
+            chosen = yield from self._choose(sized, budgets, max(budgets))
+            new = [each for each in chosen if each.overrides[PERIOD] != self.base.feedback.period_slots]
+            self.points += yield from self._points(new)
+        except InputError as refusal:
+            self.refusals.add((rungs[0].curve, str(refusal)))
 
     def _served(self, configurations: Sequence[Configuration]) -> list[Configuration]:
         """Those that the cell allows. The refusals of the others are noted."""

@@ -75,10 +75,18 @@ class Trials:
 
     def rank(self, candidates: Sequence[Configuration]) -> Plan[list[Scores]]:
         """Each while its report is fresh: a few reports, one a slot, with no delay, no loss and only pilots charged."""
-        keys = {"slots": min(_RANKED, self._most_slots), "warmup": 0, "link": {}, "uplink": None, PERIOD: 1}
-        cell = without_ms_keys(self._cell, "link")
-        outcomes = yield [load_scenario(cell, {**each.overrides, **self._keys, **keys}) for each in candidates]
+        outcomes = yield self._fresh(candidates)
         return [self._scores(each.summary, ("dl_pilots",)) for each in outcomes]
+
+    def report_bits(self, configurations: Sequence[Configuration]) -> Plan[list[int]]:
+        """The size of each one's reports, for the MS that has the longest. As for NR, a CQI comes on top."""
+        outcomes = yield self._fresh(configurations, downlink=None)
+        return [math.ceil(max(ms["ul_bits_per_slot"] for ms in each.summary["ms"])) for each in outcomes]
+
+    def _fresh(self, configurations: Sequence[Configuration], **keys: Any) -> list[Scenario]:
+        keys |= {"slots": min(_RANKED, self._most_slots), "warmup": 0, "link": {}, "uplink": None, PERIOD: 1}
+        cell = without_ms_keys(self._cell, "link")
+        return [load_scenario(cell, {**each.overrides, **self._keys, **keys}) for each in configurations]
 
     def score(self, configurations: Sequence[Configuration], memory: bool = True) -> Plan[list[Scores]]:
         """Each at its own period. Schemes without `memory` of earlier slots need little warm-up."""

@@ -69,11 +69,22 @@ def test_a_users_scheme_gets_its_whole_ladder_in_local_workers_and_a_look_of_its
     points = pathalign.frontier(small(WIDE, slots=6), out=tmp_path, schemes=["signs", "others"], runs=1, jobs=2)[
         "points"
     ]
-    assert [(point["origin"], point["ul_bits_per_slot"]) for point in points] == 2 * [("user", w) for w in (4, 8, 16)]
+    plain = [(point["origin"], point["ul_bits_per_slot"]) for point in points if point["period_slots"] == 1]
+    assert plain == 2 * [("user", w) for w in (4, 8, 16)]
     built_in = curve_looks([{"scheme": name, "curve": name, "origin": "nr"} for name in BUILT_IN])
     for feature in ("color", "marker"):
         theirs = {look.style[feature] for look in curve_looks(points).values()}
         assert len(theirs) == 2 and not theirs & {look.style[feature] for look in built_in.values()}
+
+
+def test_a_users_codec_sends_a_fine_report_rarely_where_that_is_best(tmp_path, figures):
+    load_plugins([ROOT / "examples" / "strongest_beams.py"])
+    still = small(slots=16, ms=[{"taps": [0], "aods_deg": [20], "spread_deg": 30, "rho": 0.9999}])
+    options = {"schemes": ["strongest-beams"], "budgets": [10], "runs": 4, "jobs": 1}
+    points = pathalign.frontier(still, out=tmp_path, **options)["points"]
+    often, rarely = sorted((p for p in points if p["ul_bits_per_slot"] == 10), key=lambda p: p["period_slots"])
+    assert (often["bits_per_report"], rarely["bits_per_report"], rarely["period_slots"]) == (10, 80, 8)
+    assert rarely["sgcs_subband"] > often["sgcs_subband"] + 0.2
 
 
 def test_a_users_budgeted_scheme_gets_the_budgets(tmp_path, figures):
