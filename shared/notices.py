@@ -38,7 +38,6 @@ class Code(Enum):
     # Traces and data sets.
     TRACE_MISREAD = CARE, "The content of an array does not look like what it was read as."
     TRACE_STEPS = NOTE, "Which steps of a trace were played, or learnt from."
-    TRACE_UNTRAINED = CARE, "A trace is too short for training, so other schemes would be scored on other steps."
     TRACE_UNFITTED = CARE, "Part of a frequency response is left out, or guessed."
     TRACE_UNEVEN = CARE, "The steps of a trace differ greatly in power, and so in SNR."
     TRACE_INTERVALS = CARE, "Every run plays the same trace, so intervals cover only the noise."

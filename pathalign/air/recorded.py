@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -112,14 +111,10 @@ def first_step(scenario: Scenario, ms: Ms) -> int:
 
 
 def _held(scenario: Scenario, ms: Ms) -> Held:
-    key = partial(_key, antennas=scenario.cell.antennas)
+    def key(each: Ms) -> Key:
+        return each.trace or "", Wanted.of(each, scenario.cell.antennas)
+
     return _SHELF.get(key(ms), lambda: {key(each) for each in scenario.mobiles if each.trace})
-
-
-def _key(ms: Ms, antennas: int) -> Key:
-    keys, axes = (None if names is None else tuple(names) for names in (ms.trace_key, ms.trace_axes))
-    uplink = ms.trace_direction == "uplink"
-    return ms.trace or "", Wanted(ms.layout, antennas, ms.trace_index, ms.antennas, keys, axes, uplink)
 
 
 def _stride(link: Link, slot_s: float) -> tuple[int, list[str]]:
@@ -149,7 +144,7 @@ def _untrained(steps: int, stride: int, train: int, slots: int, learns: bool) ->
         )
     if steps < slots:
         raise InputError(f"it is too short: {has}, and slots needs {slots}")
-    return Code.TRACE_UNTRAINED(
+    return Code.TRACE_STEPS(
         f"{has}, fewer than train_slots + slots = {train} + {slots}. The scheme needs no training, so slot 0 is "
         "step 0. A scheme that trains would be scored on later steps"
     )

@@ -6,12 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathalign.air.traces.angular import as_complex, offset_of
+from pathalign.air.traces.doubts import unlike_a_channel
 from pathalign.dataset.forms import Form, check_form
 from pathalign.progress import warn
 from shared.arrays import Array
 from shared.errors import InputError
+from shared.notices import Code
 
 _CHUNK = 256
+_NO_CHANNEL = (
+    "truth is real, or has a constant added, so these are not a channel's figures. Join real and imaginary parts into "
+    'complex numbers, or for CsiNet\'s arrays pass form="angular-delay"'
+)
 
 
 def score(truth: ArrayLike, estimate: ArrayLike, *, form: Form = "response") -> dict[str, float]:
@@ -29,13 +35,8 @@ def score(truth: ArrayLike, estimate: ArrayLike, *, form: Form = "response") -> 
     if form == "angular-delay":
         true, found = as_complex(true), as_complex(found)
         offset = offset_of(true)
-    elif true.dtype.kind != "c" or offset_of(true):
-        warn(
-            [
-                "truth is real, or has a constant added, so these are not a channel's figures. Join real and "
-                'imaginary parts into complex numbers, or for CsiNet\'s arrays pass form="angular-delay"'
-            ]
-        )
+    elif true.dtype.kind != "c" or unlike_a_channel(true):
+        warn([Code.TRACE_MISREAD(_NO_CHANNEL)])
     ratios, cosines = [], []
     for first in range(0, len(true), _CHUNK):
         u, v = (each[first : first + _CHUNK].astype(complex) - offset for each in (true, found))

@@ -133,16 +133,22 @@ def holes(values: Array) -> Notice | None:
     )
 
 
-def unrelated_steps(gains: Array) -> Notice | None:
-    """For gains (time, ...) from which statistics are to be learnt."""
-    rows = centred(_sample(gains[:_SAMPLED_STEPS])).reshape(min(len(gains), _SAMPLED_STEPS), -1)
-    rows = rows[rows.any(axis=1)]
-    if len(rows) < 2 * _FEWEST:
-        return None
+def independent(gains: Array, most: float = 0.5) -> bool:
+    """Whether a step of (time, ...) is no more like the next than like any other, and less than `most` so."""
+    rows = centred(_sample(gains[:_SAMPLED_STEPS]))
+    rows = rows.reshape(len(rows), -1)[rows.reshape(len(rows), -1).any(axis=1)]
+    if len(rows) < 3:
+        return False
     rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
     likeness = np.abs(rows @ rows.conj().T) ** 2
-    neighbours, strangers = likeness.diagonal(1).mean(), likeness[np.triu_indices(len(rows), _FEWEST)].mean()
-    if neighbours > min(0.1, 1.5 * strangers):
+    strangers = likeness[np.triu_indices(len(rows), min(_FEWEST, len(rows) // 2 + 1))].mean()
+    # Among independent steps, a few neighbours are alike by chance.
+    return bool(likeness.diagonal(1).mean() <= min(most, 1.5 * strangers + most / 10))
+
+
+def unrelated_steps(gains: Array) -> Notice | None:
+    """For gains (time, ...) from which statistics are to be learnt."""
+    if not independent(gains, 0.1):
         return None
     return _MISREAD(
         "one step is no more like the next than like any other, so there is nothing to track. Check that its time "

@@ -14,6 +14,8 @@ DEFAULT_AXES = ("time", "tone", "antenna")
 #: An export has this key, whose number is the version of its form. Its DL channel then has this name and these axes.
 EXPORT_MARK, EXPORT_KEY = "pathalign_export", "H"
 EXPORT_AXES = ("link", "link", "time", "ms_antenna", "tone", "antenna")
+#: What the flat angular-delay form is called.
+FLAT_KEY = "HT"
 #: The axes that make up the BS's antennas, in NR's order.
 PANEL_AXES = ("polarisation", "column", "row")
 _BS_AXES = (*PANEL_AXES, "antenna")
@@ -28,8 +30,8 @@ def candidates(root: Catalogue, flat: bool = False) -> list[tuple[str, ...]]:
 
     `flat` also admits a real [sample, values].
     """
-    if EXPORT_MARK in root and EXPORT_KEY in root:
-        return [(EXPORT_KEY,)]
+    if EXPORT_MARK in root:
+        return [(key,) for key in (EXPORT_KEY, FLAT_KEY)[: 1 + flat] if key in root]
     arrays = {entry.name: entry for entry in islice(root.entries(), _MOST_ENTRIES) if not entry.is_vector}
     real = [name for name, entry in arrays.items() if entry.kind == "real"]
     found: list[tuple[str, ...]] = [(name,) for name, entry in arrays.items() if entry.kind == "complex"]

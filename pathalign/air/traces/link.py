@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathalign.air.traces.catalogue import Catalogue, Entry, check_size, checked
+from pathalign.scenario.tables.ms import Ms
 from shared.arrays import Array
 from shared.errors import InputError
 
@@ -30,6 +31,11 @@ class Wanted:
     axes: tuple[str, ...] | None = None
     #: The file has the BS as its receiver.
     uplink: bool = False
+
+    @classmethod
+    def of(cls, ms: Ms, antennas: int | None) -> "Wanted":
+        keys, axes = (None if names is None else tuple(names) for names in (ms.trace_key, ms.trace_axes))
+        return cls(ms.layout, antennas, ms.trace_index, ms.antennas, keys, axes, ms.trace_direction == "uplink")
 
 
 class Among(NamedTuple):

@@ -1,18 +1,19 @@
-"""Channels as arrays and as files, and the scenarios that `inspect` writes for files."""
+"""Channels as arrays and as files."""
 
 import tomllib
 
 import numpy as np
 import pytest
+import scipy.io
 from typer.testing import CliRunner
 
 import pathalign
 from pathalign.air.ms_air import MsAir
-from pathalign.air.traces.survey import survey
 from pathalign.cli.app import app
 from pathalign.dataset import arrays
+from pathalign.dataset.survey import survey
 from shared.pilots import PortPilots
-from tests.pathalign.air.traces.files import GAINS, LAYOUTS, arrays_for, save
+from tests.pathalign.air.traces.files import arrays_for, save
 
 KEYS = {"slots": 5, "warmup": 1, "cell.panel.columns": 2, "cell.tones": 300, "ms.antennas": 2, "population.count": 2}
 
@@ -77,6 +78,9 @@ def test_an_export_never_overwrites_and_leaves_nothing_when_it_is_refused(tmp_pa
     cases = [
         ("mine.npz", [], "never overwritten"),
         ("new.mat", [], "ends in .npz"),
+        ("new.npz", ["--form=eigenvectors"], "add --samples"),
+        ("new.npz", ["--samples=2", "--uplink"], "--samples goes with"),
+        ("new.npz", ["--samples=0"], "count is 0"),
         ("new.npz", ["--ms=2"], "--ms is 2"),
         ("new.npz", ["--set=ms.0.antennas=4"], "differ in their antennas"),
         ("new.npz", ["--set=slots=1000000", "--runs=10000"], "the disk has"),
@@ -87,20 +91,19 @@ def test_an_export_never_overwrites_and_leaves_nothing_when_it_is_refused(tmp_pa
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_inspect_prints_a_scenario_that_plays_the_file(tmp_path, layout):
-    path = save(tmp_path / 'an "odd"\nname', "hdf5", arrays_for(layout, [GAINS, 2 * GAINS]))
-    scenario = tomllib.loads(CliRunner().invoke(app, ["inspect", str(path)]).stdout)
-    assert scenario["ms"][0]["layout"] == layout
-    assert pathalign.channel(scenario).shape == (12, 1 if layout == "plain" else 2, 86, 4)
-
-
-def test_inspect_knows_the_simulators_responses_and_lists_the_choices_for_others(tmp_path):
-    cfr = np.ones((2, 3, 2, 1, 4, 5, 16))
-    scenario = tomllib.loads(survey(save(tmp_path / "cfr.npy", "npy", {"h": cfr})))
-    assert pathalign.channel(scenario, {"ms.trace_index": 2}).shape == (5, 2, 86, 4)
-    text = survey(save(tmp_path / "two.mat", "v7", {"H": GAINS, "G": GAINS}))
-    assert "H: complex, shape (12, 4, 3)" in text and "ambiguous" in text
-    assert 'trace_key = "G", trace_axes = ["time", "antenna", "tone"]: 12 time steps, 4 BS antennas, 3 tones' in text
-    with pytest.raises(pathalign.InputError, match=r"no layout fits.*x: real, shape \(3,\)"):
-        survey(save(tmp_path / "none.npz", "npz", {"x": np.ones(3)}))
+@pytest.mark.parametrize(
+    ("form", "name", "key"),
+    [("response", "a.npz", "H"), ("eigenvectors", "a.npz", "eigenvectors"), ("angular-delay", "a.mat", "HT")],
+)
+def test_samples_are_exported_in_each_form_and_channels_play_back(tmp_path, form, name, key):
+    keys, path = KEYS | {"cell.tones": 624}, tmp_path / name
+    settings = [f"--set={key}={value}" for key, value in keys.items()]
+    CliRunner().invoke(app, ["export", "3gpp", "--out", str(path), "--samples=6", "--form", form, *settings])
+    found = (scipy.io.loadmat(path) if key == "HT" else np.load(path))[key]
+    expected = pathalign.samples("3gpp", 6, keys, form=form)
+    np.testing.assert_allclose(found, expected.reshape(6, -1) if key == "HT" else expected, atol=1e-5)
+    if form != "eigenvectors":
+        scenario = pathalign.load_scenario(tomllib.loads(survey(path)))
+        assert (scenario.cell.tones, scenario.cell.panel.ports, scenario.ms[0].trace_scale) == (624, 8, "step")
+        true = pathalign.samples("3gpp", 6, keys)[:, : scenario.ms[0].antennas]
+        assert pathalign.score(true, pathalign.channel(scenario))["sgcs"] > 0.99
