@@ -43,7 +43,7 @@ def plan_access(uplink: SharedUplink, mobiles: Sequence[MsConfig], fixed: Mappin
     come = [k for k, ms in enumerate(mobiles) if ms.slots] or [0]
     sender_bits = width_of(come[-1] + 1)
     cqi_bits = [ms.cqi.bits if ms.cqi else 0 for ms in mobiles]
-    least = [fixed.get(k, MIN_REPORT_BITS + cqi_bits[k]) for k in range(len(mobiles))]
+    least = [fixed.get(k, _least_bits(mobiles[k]) + cqi_bits[k]) for k in range(len(mobiles))]
     wanted = max(
         fixed.get(k, mobiles[k].feedback.budget_bits * mobiles[k].feedback.period_slots + cqi_bits[k]) for k in come
     )
@@ -76,6 +76,11 @@ def plan_access(uplink: SharedUplink, mobiles: Sequence[MsConfig], fixed: Mappin
     ]
 
 
+def _least_bits(config: MsConfig) -> int:
+    """Of a budgeted scheme's report, which may need one more for its rank."""
+    return MIN_REPORT_BITS + min(config.feedback.max_rank, config.antennas) - 1
+
+
 def _too_small(budget: int, ms_id: int, mobile: MsConfig, need: str, enough: int) -> InputError:
     return InputError(
         f"uplink.budget_bits is {budget}, but a report of ms[{ms_id}] ({mobile.feedback.scheme}) needs {need}; "
@@ -89,7 +94,7 @@ class _Account:
     def __init__(self, ms_id: int, mobile: ServedMs, ladder: Sequence[int]) -> None:
         assert isinstance(mobile.access, Grants)
         self.id, self.mobile, self.grants = ms_id, mobile, mobile.access
-        least = MIN_REPORT_BITS + mobile.preamble if mobile.resized else 0
+        least = _least_bits(mobile.config) + mobile.preamble if mobile.resized else 0
         self._ladder = self._sizes = ladder[bisect_left(ladder, least) :]
         if not self._sizes:
             raise _too_small(ladder[-1], ms_id, mobile.config, f"{least} bits", least)

@@ -2,9 +2,11 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import Self
 
+from bs_server.schemes.ranked import ranked
 from shared.notices import Code
-from shared.schemes.halves import BsHalf, Estimate
+from shared.schemes.halves import BsContext, BsHalf, Estimate
 from shared.tracking.kalman import Tracker
 from shared.tracking.steady import SteadyError
 
@@ -17,6 +19,9 @@ class TrackingHalf(BsHalf):
     tracks_by_mode = False
     _coarseness = 0.0
     _reports = 0
+
+    def __new__(cls, context: BsContext) -> Self:
+        return super().__new__(ranked(cls) if context.max_rank > 1 else cls)
 
     @property
     @abstractmethod

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from functools import cache
 
+from ms_client.schemes.rank import RankIndicator
 from shared.aligning import Alignment
 from shared.arrays import Array
 from shared.errors import DecodeError
@@ -30,6 +31,7 @@ class DumbHalf(MsHalf):
     def __init__(self, context: MsContext, setup: BitReader) -> None:
         super().__init__(context, setup)
         self.read(setup)
+        self.rank = RankIndicator(context, setup)
         self.alignments = {d: self.taps.alignment(context.antennas, context.tones, d) for d in context.deltas}
 
     @abstractmethod
@@ -41,7 +43,7 @@ class DumbHalf(MsHalf):
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
         alignment = self.alignments[delta]
         tac = combined_tac(self, received, self.taps.combiner)
-        return self.encode(slot, alignment, control, alignment.sample(tac))
+        return self.rank.after(self.encode(slot, alignment, control, alignment.sample(tac)), received)
 
 
 class Ideal(DumbHalf):
@@ -111,7 +113,7 @@ class Scheduled(DumbHalf):
         self._rows: dict[tuple[int, int], Entries] = {}
 
     def resize(self, bits: int) -> None:
-        self._granted = bits
+        self._granted = bits - self.rank.bits
 
     def _entries(self, slot: int, alignment: Alignment, control: Bits | None) -> Entries:
         if self.context.flexible:

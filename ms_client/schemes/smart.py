@@ -5,6 +5,7 @@ from collections import deque
 from functools import partial
 from typing import NamedTuple
 
+from ms_client.schemes.rank import RankIndicator
 from shared.arrays import Array
 from shared.errors import OutOfStep
 from shared.kernels import preload_for_ms
@@ -44,6 +45,7 @@ class SmartHalf(MsHalf):
         told = SmartSetup.read(setup, context)
         with section("quantiser"):
             coder = self.read_coder(setup)
+        self._rank = RankIndicator(context, setup)
         self._plan, self._format = told.plan, ControlFormat(context)
         self._settings = FilterSettings(
             context.tones,
@@ -68,7 +70,7 @@ class SmartHalf(MsHalf):
         self.mirror.advance(self._plan.at(slot), partial(combined_tac, self, received))
 
     def resize(self, bits: int) -> None:
-        self._granted = bits
+        self._granted = bits - self._rank.bits
 
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
         mirror, context, source = self.mirror, self.context, BitReader(required_control(control))
@@ -86,7 +88,7 @@ class SmartHalf(MsHalf):
         prediction = draft.prior.tracker.mean
         report = draft.layout.encode(mirror.ms.mean, prediction)
         self._in_doubt.append(_Sent(draft, draft.layout.decode(report, prediction), has_difference))
-        return report
+        return self._rank.after(report, received)
 
     def _acknowledge(self, told: Control) -> None:
         """Apply, in order, the reports that this control shows to have arrived."""

@@ -23,7 +23,7 @@ def _long_ladder(context: LadderContext) -> Iterator[Rung]:
     return _rungs((1, 3, slower), (1, 4, slow), (1, 3, 1), (1, 4, 1), (2, 4, 1), (4, 5, 1))
 
 
-_aligning = partial(Scheme, batched=True, multi_antenna=True, late_control=True)
+_aligning = partial(Scheme, batched=True, multi_antenna=True, late_control=True, max_rank=2)
 _of_the_paper = partial(_aligning, origin="paper", keys=("scalars_per_tap", "bits", "covariance"), ladder=_short_ladder)
 _of_ours = partial(
     _aligning,
@@ -87,7 +87,6 @@ SCHEMES = {
         batched=False,
         smart=True,
         paths=True,
-        max_rank=2,
         keys=("budget_bits",),
         description="The MS forecasts its channel, and sends its best directions minus the BS's prediction of them",
         look=Look(10, "*", "-"),

@@ -35,5 +35,5 @@ def test_the_channel_of_one_antenna_has_one_layer_and_an_empty_estimate_none():
 
 
 def test_a_scheme_refuses_a_rank_that_it_cannot_serve():
-    with pytest.raises(pathalign.InputError, match="max_rank is 2, but scheme dumb-dft reports one layer"):
-        pathalign.load_scenario("3gpp", {"feedback.scheme": "dumb-dft", "feedback.max_rank": 2})
+    with pytest.raises(pathalign.InputError, match="max_rank is 2, but scheme jiang reports one layer"):
+        pathalign.load_scenario("cdl", {"feedback.scheme": "jiang", "feedback.max_rank": 2})
