@@ -8,6 +8,7 @@ from pathalign.measure.directions import subband_edges
 from pathalign.measure.notices import listed, merged
 from pathalign.measure.overhead import Overhead
 from pathalign.measure.tally import Tally
+from pathalign.measure.throughput import throughput_doubts
 from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario
 from pathalign.scenario.tables.radio import Radio, symbols_in
@@ -42,6 +43,7 @@ def run_doubts(scenario: Scenario, tally: Tally, mobiles: list[dict[str, Any]], 
         for text, ids in whom.items()
     ]
     general = [*_of_overhead(scenario, shares), *scenario_warnings(scenario), *tally.notices]
+    general += throughput_doubts(scenario, tally.delivered, shares.data_share)
     newer = list(_of_intervals(scenario, mobiles))
     if not scenario.has(Old.FEW_WARNINGS):
         warnings += [*general, *(() if scenario.has(Old.SILENT_INTERVALS) else newer)]

@@ -1,5 +1,6 @@
 """The data that arrived, and the throughput that it makes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,16 @@ from bs_server.downlink.precoding import Transmission
 from pathalign.measure.merging import Summed
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
+from shared.mcs import TARGET_BLER
+from shared.notices import Code
 
 #: What the scheduler knows: the reports, the true channel, or one fixed wideband beam for each MS.
 LINKS = ("reported", "perfect", "fixed_beam")
 #: Of a PRB's 168 elements in NR, two symbols carry the assignments, and 24 elements the pilots of the data.
 DATA_SHARE = 120 / 168
 _EDGE = 0.05
+#: With this many blocks, chance alone does not double the share that fails.
+_ENOUGH_BLOCKS = 50
 
 
 class Delivered(Summed):
@@ -89,9 +94,9 @@ def pooled_point(values: Array, share: float) -> Array:
     known = np.isfinite(values)
     if not known.any():
         return np.full(len(values), np.nan)
-    low, point, high = np.quantile(values[known], [0, share, 2 * share])
+    low, point, high = np.quantile(values[known], [share / 2, share, 1.5 * share])
     surplus = (values <= point).sum(axis=1) - known.sum(axis=1) * (values[known] <= point).mean()
-    return point - surplus / known.sum(axis=1).mean() * (high - low) / (2 * share)
+    return point - surplus / known.sum(axis=1).mean() * (high - low) / share
 
 
 def ms_throughput(scenario: Scenario, delivered: Delivered, data_share: float) -> list[dict[str, Any] | None]:
@@ -110,3 +115,19 @@ def ms_throughput(scenario: Scenario, delivered: Delivered, data_share: float) -
         else None
         for own, perfect, fixed, slots, blocks, failed, layers in np.vstack([rates, np.sum(totals, axis=1)]).T.tolist()
     ]
+
+
+def throughput_doubts(scenario: Scenario, delivered: Delivered, data_share: float) -> Iterator[str]:
+    """Why the figures are not those of a cell that works."""
+    if not scenario.downlink.scheduled:
+        return
+    blocks, failed = delivered.run_blocks.sum(), delivered.run_failed.sum()
+    if not blocks:
+        yield Code.LITTLE_DATA("no MS was served after the warm-up: no report had arrived, or the scheduler chose none")
+    elif data_share and not mbps_of_unit_rate(scenario, data_share):
+        yield Code.LITTLE_DATA("the DL's pilots and signalling leave no element for data, so the throughput is 0")
+    elif blocks >= _ENOUGH_BLOCKS and failed > 2 * TARGET_BLER * blocks:
+        yield Code.LITTLE_DATA(
+            f"{100 * failed / blocks:.0f} % of the blocks failed, where the outer loop aims at {100 * TARGET_BLER:.0f} "
+            "%: it needs a longer warmup, or some MSs are too weak for the lowest rate"
+        )
