@@ -76,7 +76,7 @@ class Receiver:
         if channel.name is None or type(pilots) is not PortPilots:
             return heard()
         # A user's scheme may write to what it receives.
-        return reused((Receiver, channel.name, self._noise_var, slot, noise_key), heard, bulky=True).copy()
+        return reused((Receiver, channel.name, pilots, self._noise_var, slot, noise_key), heard, bulky=True).copy()
 
     def _noisy(self, signal: Array, noise_key: int) -> Array:
         if signal.size:

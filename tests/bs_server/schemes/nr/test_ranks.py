@@ -1,5 +1,7 @@
 """NR's codebooks in a whole run: two layers, predicted port selection, and CSI-RS of density 0.5."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -94,6 +96,15 @@ def test_density_one_half_halves_the_pilots_and_loses_little(scheme):
     full, half = (pathalign.run(one, {"feedback.nr.density": x}).summary for x in (1, 0.5))
     assert 2 * half["ledger"]["dl_pilots"]["total"] == full["ledger"]["dl_pilots"]["total"]
     assert half["sgcs_subband"] > full["sgcs_subband"] - 0.02
+
+
+def test_points_of_a_study_that_differ_in_density_or_rank_get_their_own_figures(tmp_path):
+    settings = {"slots": 6, "feedback.scheme": "nr-type1"}
+    vary = {"feedback.nr.density": [1, 0.5], "feedback.max_rank": [1, 2]}
+    rows = pathalign.sweep(RICH, settings, vary=vary, out=tmp_path / "study", runs=1, jobs=1)
+    found = [row["value"] for row in rows if (row["ms"], row["metric"]) == ("cell", "sgcs_subband")]
+    alone = [pathalign.run(RICH, settings | dict(zip(vary, each, strict=True))) for each in product(*vary.values())]
+    assert found == pytest.approx([each.summary["sgcs_subband"] for each in alone])
 
 
 def test_sparse_pilots_are_the_even_prbs_of_dense_ones():
