@@ -92,5 +92,11 @@ def greedy(channels: Array, weights: Array, follows: Array, most: int) -> Array:
     return rates
 
 
-#: The first only holds its name, and is never made.
-SCHEDULERS = {UNSCHEDULED: Scheduler, "pf": ProportionalFair}
+class Unscheduled(Scheduler):
+    """Holds the name under which there is no scheduler. It is never made."""
+
+    description = "None: every MS is served at once with one layer, at Shannon's rate, and there is no throughput"
+    keys = ()
+
+
+SCHEDULERS: dict[str, type[Scheduler]] = {UNSCHEDULED: Unscheduled, "pf": ProportionalFair}

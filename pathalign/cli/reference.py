@@ -72,17 +72,18 @@ def example(name: Annotated[str | None, typer.Argument(help="Left out: list them
 
 
 def schemes(as_json: options.Json = False, plugins: options.Plugins = None) -> None:
-    """List the feedback schemes and the uplink's policies, your own included."""
+    """List the feedback schemes, uplink policies and downlink schedulers, your own included."""
     from pathalign.pages.tables import Table
-    from pathalign.registry.reference import policy_rows, scheme_rows
+    from pathalign.registry.reference import policy_rows, scheduler_rows, scheme_rows
 
     if as_json:
-        print_json({"schemes": scheme_rows(), "policies": policy_rows()})
+        print_json({"schemes": scheme_rows(), "policies": policy_rows(), "schedulers": scheduler_rows()})
         return
     tables = []
     for title, rows, note in (
         ("Schemes (feedback.scheme)", scheme_rows(), "Keys are those of [feedback]. All read period_slots too."),
         ("Policies (uplink.policy)", policy_rows(), "Keys are those of [uplink]. A policy needs budget_bits."),
+        ("Schedulers (downlink.scheduler)", scheduler_rows(), "Keys are those of [downlink], beside max_layers."),
     ):
         columns = [name for name in ("name", "origin", "description", "keys") if name in rows[0]]
         cells = [[row[name] if name != "keys" else ", ".join(row[name] or []) for name in columns] for row in rows]

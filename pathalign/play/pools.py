@@ -14,6 +14,7 @@ from typing import Any
 
 from pathalign.play.sealed import sealed
 from pathalign.progress import Progress
+from pathalign.registry.lookup import scheduler_names
 from shared.errors import InputError, RunError
 
 #: How long a Dask scheduler may take to answer, and may be without a worker.
@@ -32,6 +33,8 @@ def check_workers(jobs: int | None, scheduler: str | None) -> None:
 def open_pool(jobs: int | None, scheduler: str | None, calls: int, progress: Progress, advice: str = "") -> "Pool":
     """For about so many `calls`. Without `jobs` it has a lane for each core. `advice` ends its errors."""
     if scheduler is not None:
+        if scheduler in scheduler_names():
+            raise InputError(f"--scheduler takes Dask's address; for data, use --set downlink.scheduler={scheduler}")
         return DaskPool(scheduler, progress, advice)
     if jobs is None and calls > 1:
         from joblib import cpu_count

@@ -66,6 +66,10 @@ def policy_names() -> list[str]:
     return _names("policy")
 
 
+def scheduler_names() -> list[str]:
+    return _names("scheduler")
+
+
 def find_scheme(name: str, weights: list[Weights] | None = None) -> Scheme:
     """`weights` stand in for the files that a user's scheme declares."""
     return BUILT_IN[name] if name in BUILT_IN else hosted_scheme(name, users_own("scheme", name)[0], weights)

@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from pathalign.registry.lookup import find_policy, find_scheme, policy_names, scheme_names
+from pathalign.registry.lookup import (
+    find_policy,
+    find_scheduler,
+    find_scheme,
+    policy_names,
+    scheduler_names,
+    scheme_names,
+)
 
 
 def scheme_rows() -> list[dict[str, Any]]:
@@ -26,5 +33,13 @@ def scheme_rows() -> list[dict[str, Any]]:
 
 def policy_rows() -> list[dict[str, Any]]:
     """`keys` are those of `[uplink]` that it reads."""
-    policies = {name: find_policy(name) for name in policy_names()}
-    return [{"name": name, "description": each.description, "keys": list(each.keys)} for name, each in policies.items()]
+    return [_row(name, find_policy(name)) for name in policy_names()]
+
+
+def scheduler_rows() -> list[dict[str, Any]]:
+    """`keys` are those of `[downlink]` that it reads."""
+    return [_row(name, find_scheduler(name)) for name in scheduler_names()]
+
+
+def _row(name: str, kind: Any) -> dict[str, Any]:
+    return {"name": name, "description": kind.description, "keys": list(kind.keys)}

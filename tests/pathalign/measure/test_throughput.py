@@ -14,6 +14,7 @@ from pathalign.measure.throughput import pooled_point
 from pathalign.play.decode import decoded
 from pathalign.play.network.bs_process import open_session
 from pathalign.registry.lookup import BUILT_IN
+from pathalign.registry.reference import scheduler_rows
 from pathalign.registry.users.table import load_plugins
 from shared.streams import complex_normal
 from tests.fixtures import no_pages  # noqa: F401
@@ -178,6 +179,13 @@ def test_a_users_scheduler_runs_as_ours_does():
         run(downlink__scheduler="broken")
     with pytest.raises(pathalign.InputError, match=r"downlink\.scheduler is 'fp'; allowed: all, pf"):
         run(downlink__scheduler="fp")
+    assert [row["name"] for row in scheduler_rows()] == ["all", "pf", "take-turns", "copy", "broken"]
+
+
+def test_the_flag_for_dask_is_not_taken_for_the_key(monkeypatch):
+    monkeypatch.delattr("pathalign.play.pools.DaskPool")
+    with pytest.raises(pathalign.InputError, match=r"--set downlink\.scheduler=pf"):
+        pathalign.run(small(runs=2), scheduler="pf")
 
 
 def test_a_users_codec_gets_a_cqi_without_writing_one():
