@@ -33,7 +33,10 @@ class Cell(Table):
         Annotated[list[int], Field(min_length=1, max_length=MAX_DELTAS)] | None,
         Listed,
         _Auto,
-        Means("The pilot shifts Δ that the BS uses.", "the largest allowed values of which none divides another"),
+        Means(
+            "The pilot shifts Δ that the BS uses. By default `smart-precoder` alone gets only the largest.",
+            "the largest allowed values of which none divides another",
+        ),
     ] = None
     delta_order: Annotated[
         Literal["cyclic", "random", "optimised"],
