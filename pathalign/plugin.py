@@ -14,6 +14,7 @@ from shared.schemes.halves import BsContext, BsHalf, Estimate, MsContext, MsHalf
 from shared.schemes.ladder import LadderContext, Rung
 from shared.schemes.scheme import Look, Scheme
 from shared.schemes.settings import Feedback
+from shared.statistics.paths import PathStatistics
 from shared.wire.bits import BitReader, Bits, BitWriter, pack_uints, unpack_uints
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "MsHalf",
     "MsView",
     "OutOfStep",
+    "PathStatistics",
     "Pilots",
     "Policy",
     "PolicyContext",

@@ -12,6 +12,7 @@ from shared.schemes.precoder.messages import Format, Setup
 from shared.schemes.precoder.model import Belief
 from shared.schemes.settings import report_budget
 from shared.statistics.paths import PathStatistics
+from shared.tracking.steady import of_modes
 from shared.wire.bits import Bits, BitWriter
 
 #: With nothing lost, one report in so many gets a control all the same, for its check bits.
@@ -32,6 +33,7 @@ class SmartPrecoder(BsHalf):
         setup = Setup(context.plan, context.statistics, context.delay_slots, context.max_rank, self._bits)
         self._format = Format(setup, context.tones, feedback.period_slots, context.control_delay_slots)
         self._model = self._format.model
+        self._steady = of_modes(self._model.as_modes(), context.statistics.noise_var / context.antennas, 0)
         self._restart()
 
     def _restart(self) -> None:
@@ -64,6 +66,10 @@ class SmartPrecoder(BsHalf):
 
     def resize(self, bits: int) -> None:
         self._bits = bits
+
+    def steady_error(self, bits: int, every_slots: float) -> float:
+        """Of the first layer, as far as the paths hold it."""
+        return self._steady(self._format.steps(bits), every_slots)
 
     def control(self) -> Bits | None:
         self._on_their_way.append(self._slot)

@@ -66,7 +66,8 @@ class Reported(MsHalf):
         self._room = bits
 
     def report(self, slot: int, delta: int, control: Bits | None, received: Array) -> Bits:
-        told = Control.unpack(required_control(control))
+        usual = control is None and self._training.learner.paths
+        told = Control(Stage.REPORT) if usual else Control.unpack(required_control(control))
         if told.parity not in (None, self._parity):
             self._held, self._letter, self._parity = self._then, NO_BITS, self._parity ^ 1
         if told.piece and not self._letter.size:

@@ -116,7 +116,10 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Control:
-    """In most slots it is a 0 and the scheme's own control. All else follows a 1."""
+    """In most slots it is a 0 and the scheme's own control. All else follows a 1.
+
+    With a list of paths, a 0 that nothing follows is not sent, since it would cost a whole message.
+    """
 
     stage: Stage
     #: The scheme's control, and with SET_UP its set-up.

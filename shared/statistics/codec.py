@@ -14,8 +14,6 @@ from shared.wire.fields import section
 
 #: The compact code starts as a list of no taps would, which no other kind has.
 _COUNT_BITS = 8
-#: A list of paths starts as 255 taps would whose first lay past the widest band.
-_PATHS_MARK, _PATHS_MARK_BITS = 511, 9
 
 
 def write_statistics(out: BitWriter, statistics: Statistics) -> None:
@@ -25,7 +23,6 @@ def write_statistics(out: BitWriter, statistics: Statistics) -> None:
         write_branches(out, statistics.branches)
         write_changes(out, (), statistics)
     elif isinstance(statistics, PathStatistics):
-        out.uint(_PATHS_MARK, _PATHS_MARK_BITS)
         statistics.write(out)
     else:
         assert isinstance(statistics, LearntStatistics | RingStatistics), "these statistics have no code"
@@ -39,8 +36,7 @@ def read_statistics(source: BitReader, antennas: int, tones: int, deltas: tuple[
         if not source.peek(_COUNT_BITS):
             source.uint(_COUNT_BITS, "the mark of the compact code")
             return read_changes(source, (), read_branches(source, antennas), longest_spread(antennas, tones, deltas))
-        if source.peek(_PATHS_MARK_BITS) == _PATHS_MARK:
-            source.uint(_PATHS_MARK_BITS, "the mark of a list of paths")
+        if PathStatistics.is_next(source):
             return PathStatistics.read(source, antennas, tones)
         taps = read_taps(source, antennas, tones, deltas)
         kind = LearntStatistics if source.uint(1, "the kind of statistics") else RingStatistics

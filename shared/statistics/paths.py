@@ -24,6 +24,8 @@ DELAY_STEPS = 3
 #: The codes of powers, which halve with each step, of Doppler spreads, which do too, and of the noise, in half dB.
 _POWERS, _SPREADS, _NOISES = range(40), range(16), range(380)
 _SHIFTS = range(-(1 << 20), 1 << 20)
+#: A list starts as 255 taps would whose first lay past the widest band, which tells it from the other statistics.
+_MARK, _MARK_BITS = 511, 9
 #: The orders of the Golomb codes, which suit the sizes that the values mostly have.
 _COUNT, _POWER, _SHIFT = 5, 1, 2
 
@@ -93,6 +95,7 @@ class PathStatistics(NoStatistics):
         return self._codes["shift"] * spreads, spreads
 
     def write(self, out: BitWriter) -> None:
+        out.uint(_MARK, _MARK_BITS)
         write_ports(out, self.ports)
         out.uint(self.noise, width_of(len(_NOISES)))
         write_natural(out, len(self.paths) - 1, _COUNT)
@@ -103,8 +106,13 @@ class PathStatistics(NoStatistics):
             write_change(out, path.spread, before.spread)
             write_change(out, path.shift, 0, _SHIFT)
 
+    @staticmethod
+    def is_next(source: BitReader) -> bool:
+        return source.peek(_MARK_BITS) == _MARK
+
     @classmethod
     def read(cls, source: BitReader, antennas: int, tones: int) -> "PathStatistics":
+        source.uint(_MARK_BITS, "the mark of a list of paths", _MARK)
         ports = read_ports(source, antennas)
         noise = source.uint(
             width_of(len(_NOISES)), "the noise variance", high=_NOISES[-1], means=lambda code: f"{60 - code / 2:g} dB"

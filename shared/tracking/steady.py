@@ -73,14 +73,18 @@ def _pilot_noise(model: Model) -> float:
 
 def of_innovations(model: Model, ahead: int) -> SteadyError:
     """For a coder that may spend any number of bits on a mode, and sends what the MS's own filter knows."""
+    return of_modes(model.dynamics, _pilot_noise(model), ahead)
+
+
+def of_modes(dynamics: Dynamics, pilot_noise: float, ahead: int) -> SteadyError:
+    """The same, for any modes that the MS hears with that noise."""
+    powers = dynamics.prior[: dynamics.modes]
 
     def curve(every: int) -> tuple[Array, Array]:
-        floor = settled(model.dynamics, np.full(model.modes, _pilot_noise(model)), 1)[0]
-        noise = np.outer(np.geomspace(1e-5, 1e3, 28), model.powers)
-        errors, before = settled(model.dynamics, noise, every, ahead)
-        return _best_split(
-            model.powers, np.log2(1 + before / noise) / _EFFICIENCY, floor + errors * (1 - floor / model.powers)
-        )
+        floor = settled(dynamics, np.full(len(powers), pilot_noise), 1)[0]
+        noise = np.outer(np.geomspace(1e-5, 1e3, 28), powers)
+        errors, before = settled(dynamics, noise, every, ahead)
+        return _best_split(powers, np.log2(1 + before / noise) / _EFFICIENCY, floor + errors * (1 - floor / powers))
 
     return _by_period(curve)
 

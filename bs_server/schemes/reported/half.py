@@ -97,7 +97,7 @@ class Reported(BsHalf):
     def resize(self, bits: int) -> None:
         self._room = bits
 
-    def control(self) -> Bits:
+    def control(self) -> Bits | None:
         inbox, room, stage = self._inbox, self._room, self._stage
         # A letter may take half of a grant, and all of one that the scheme cannot use.
         piece = inbox.ask(self._slot, room if room is None or stage is Stage.WAIT else room // 2)
@@ -117,7 +117,7 @@ class Reported(BsHalf):
             usual = stage is Stage.REPORT and not piece and cut.place is None
             self._sent = replace(self._sent, inner=cut, parity=None if usual else inbox.parity)
         self._packed = self._sent.pack()
-        return self._packed
+        return None if self._training.learner.paths and self._packed.size == 1 else self._packed
 
     @property
     def _asked(self) -> BsHalf | None:
@@ -150,6 +150,8 @@ class Reported(BsHalf):
         if (inner := self._caught_up()) is not None:
             return inner.estimate(ahead)
         context = self.context
+        if self._training.learner.paths:
+            return Estimate(np.zeros((context.runs, 1, context.antennas), complex), (0,), direction_only=True)
         antennas = (context.ms_antennas,) * (context.ms_antennas > 1)
         return Estimate(np.zeros((context.runs, *antennas, 1, context.antennas), complex), (0,), predicted_nmse=1.0)
 

@@ -8,11 +8,9 @@ to that one. Under late control a report carries its number, so that the BS can 
 from dataclasses import dataclass
 
 from shared.aligning import DeltaPlan
-from shared.errors import DecodeError
 from shared.quantisers.mixed import fitting_size
 from shared.schemes.halves import MsContext
 from shared.schemes.precoder.model import Belief, LayerModel
-from shared.statistics.codec import read_statistics, write_statistics
 from shared.statistics.golomb import read_natural, write_natural
 from shared.statistics.paths import PathStatistics
 from shared.wire.bits import BitReader, Bits, BitWriter, width_of
@@ -39,7 +37,7 @@ class Setup:
 
     def write(self, out: BitWriter) -> None:
         self.plan.write(out)
-        write_statistics(out, self.statistics)
+        self.statistics.write(out)
         write_natural(out, self.delay_slots)
         out.uint(self.max_rank - 1, 1)
         write_natural(out, self.report_bits, _SIZE)
@@ -48,9 +46,8 @@ class Setup:
     def read(cls, source: BitReader, context: MsContext) -> "Setup":
         with section("Δ sequence"):
             plan = DeltaPlan.read(source, context.deltas)
-        statistics = read_statistics(source, context.antennas, context.tones, context.deltas)
-        if not isinstance(statistics, PathStatistics):
-            raise DecodeError("the statistics of smart-precoder must be a list of paths")
+        with section("statistics"):
+            statistics = PathStatistics.read(source, context.antennas, context.tones)
         with section("reports"):
             delay = read_natural(source, "the slots until a report is used", _NUMBERS)
             max_rank = source.uint(1, "the highest rank", means=lambda code: code + 1) + 1

@@ -63,6 +63,7 @@ class LayerModel:
         self.seen = self._whiten @ overlaps
 
         shares = statistics.powers * weights**2
+        self._weights = np.maximum(weights**2, _LOADING)
         shifts, spreads = statistics.doppler()
         # A layer's phase is free, so the turn that all paths share is left out.
         self._powers, self._shifts = statistics.powers / shares.sum(), shifts - np.average(shifts, weights=shares)
@@ -81,6 +82,11 @@ class LayerModel:
             fresh = (1 - kept) * np.eye(2)[..., None] * self._powers
             self._steps[slots] = Dynamics(smooth.prior, np.sqrt(kept) * smooth.step, kept * smooth.drive + fresh)
         return self._steps[slots]
+
+    def as_modes(self) -> Dynamics:
+        """The step over one slot of each path's part of a layer, as if no two paths overlapped."""
+        one = self.over(1)
+        return Dynamics(one.prior * np.tile(self._weights, 2), one.step, one.drive * self._weights)
 
     def start(self, layers: int) -> Belief:
         """Before any report."""

@@ -165,6 +165,14 @@ def test_it_beats_smart_innovation_on_a_fast_ms_with_a_shorter_set_up(statistics
     assert ours["sgcs_subband"] > old["sgcs_subband"] + 0.1
     setups = [each["ms"][0]["dl_setup_bits"] + each["ms"][0]["ul_setup_bits"] for each in (ours, old)]
     assert setups[0] < min(1000, setups[1])
+    assert ours["ledger"]["dl_control"]["scored_per_slot"] == 0 and ours["nmse_db"] is None
+
+
+def test_a_policy_by_predicted_error_gives_the_fast_ms_more():
+    mobiles = [CELL["ms"][0] | {"doppler_hz": hz} for hz in (0.5, 30)]
+    summary = pathalign.run(cell(ms=mobiles, uplink={"budget_bits": 48, "policy": "min-error"}, slots=20)).summary
+    slow, fast = (ms["ul_bits_per_slot"] for ms in summary["ms"])
+    assert fast > 1.3 * slow and "policy" not in [notice["code"] for notice in summary["notices"]]
 
 
 def test_one_report_serves_several_slots_of_a_slow_ms():
