@@ -10,9 +10,10 @@ from pathalign.air.channels import GUARD_TAPS, Channel, PathChannel, synchronise
 from pathalign.air.traces import doubts
 from pathalign.air.traces.frequency import PANEL_AXES
 from pathalign.air.traces.link import Comb, Link, Wanted
+from pathalign.air.traces.paths import checked_trace
 from pathalign.air.traces.response import best_timing, fit_paths, without_gaps
 from pathalign.air.traces.shelf import Held, Key, Shelf
-from pathalign.air.traces.values import blaming, checked_gains, checked_trace
+from pathalign.air.traces.values import blaming, checked_gains
 from pathalign.format1 import traces as format1
 from pathalign.scenario.formats import Old
 from pathalign.scenario.schema import Scenario

@@ -93,7 +93,7 @@ def write(scenario: Scenario, path: Path, contents: Contents, progress: bool) ->
     with _new_file(path, size, (".npz",)) as file, zipfile.ZipFile(file, "w") as archive, shown(progress) as bar:
         warn([*scenario_warnings(scenario), *_doubts(scenario, ids, contents.tone_step)])
         bar.start("Channels", len(arrays) * scenario.runs * len(ids))
-        for name, value in (_facts(scenario, contents) | {"ms": ids}).items():
+        for name, value in (_facts(scenario, contents) | {"ms": ids, "dt": scenario.cell.slot_s}).items():
             with archive.open(f"{name}.npy", "w") as member:
                 npy.write_array(member, np.asarray(value))
         for array in arrays:
@@ -204,7 +204,6 @@ def _facts(scenario: Scenario, contents: Contents) -> dict[str, Any]:
     facts: dict[str, Any] = {
         EXPORT_MARK: 1,
         "seed": scenario.seed,
-        "dt": cell.slot_s,
         "tones": tones,
         "tone_spacing_hz": cell.tone_spacing_hz,
         "spacing_hz": contents.tone_step * cell.tone_spacing_hz,

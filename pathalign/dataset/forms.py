@@ -4,13 +4,16 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from pathalign.air.traces.angular import packed
+from pathalign.air.traces.angular import DELAYS, packed
 from pathalign.measure.directions import dominant
+from pathalign.progress import warn
 from shared.arrays import Array
 from shared.errors import InputError
+from shared.notices import Code
 from shared.pilots import PRB_TONES
 
 Form = Literal["response", "eigenvectors", "angular-delay"]
+_MOST_LOST = 0.05
 
 
 def check_form(form: str) -> None:
@@ -27,6 +30,9 @@ def in_form(responses: Array, form: str, edges: tuple[int, ...]) -> Array:
     if form == "response":
         return responses
     if form == "angular-delay":
+        powers = np.sum(np.abs(np.fft.ifft(responses[:256, 0], axis=1)) ** 2, axis=2)
+        if (lost := np.mean(powers[:, DELAYS:].sum(axis=1) / powers.sum(axis=1))) > _MOST_LOST:
+            warn([Code.TRACE_UNFITTED(f"{lost:.0%} of the power lies past the {DELAYS} delays that the form keeps")])
         return packed(responses[:, 0])
     subbands = np.split(responses, [edge // PRB_TONES for edge in edges[1:-1]], axis=2)
     best = np.stack([dominant(rows.reshape(len(rows), -1, rows.shape[-1])) for rows in subbands], axis=1).conj()

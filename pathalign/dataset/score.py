@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathalign.air.traces.angular import as_complex, offset_of
+from pathalign.air.traces.angular import as_complex, stored_offset
 from pathalign.air.traces.doubts import unlike_a_channel
 from pathalign.dataset.forms import Form, check_form
 from pathalign.progress import warn
@@ -34,7 +34,7 @@ def score(truth: ArrayLike, estimate: ArrayLike, *, form: Form = "response") -> 
     offset = 0j
     if form == "angular-delay":
         true, found = as_complex(true), as_complex(found)
-        offset = offset_of(true)
+        offset = stored_offset(true)
     elif true.dtype.kind != "c" or unlike_a_channel(true):
         warn([Code.TRACE_MISREAD(_NO_CHANNEL)])
     ratios, cosines = [], []

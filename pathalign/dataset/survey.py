@@ -114,6 +114,11 @@ def _cell(root: Catalogue, link: Link, ms: _Tables) -> _Tables:
     return cell
 
 
+def _independent(link: Link) -> bool:
+    """Fast fading looks much the same, so a time step speaks against it, and so do a simulator's paths."""
+    return link.step_s is None and doubts.independent(link.gains, 0.5 if link.comb or link.in_samples else 0.1)
+
+
 def _of_the_link(link: Link, ms: _Tables, exported: bool) -> Iterator[str]:
     """Adds to `ms` the keys that the link's content asks for, and says why."""
     links, receivers = link.among
@@ -124,7 +129,7 @@ def _of_the_link(link: Link, ms: _Tables, exported: bool) -> Iterator[str]:
     if links > 1:
         ms.setdefault("trace_index", 0)
         yield f"trace_index goes up to {links - 1}: repeat the [[ms]] table for more MSs."
-    if "trace_scale" not in ms and doubts.independent(link.gains):
+    if "trace_scale" not in ms and _independent(link):
         ms["trace_scale"] = "step"
         yield "Its steps are independent samples, so each is given the power 1."
     elif link.step_s is None:
@@ -149,7 +154,7 @@ def _playable(link: Link, cell: _Tables, ms: _Tables, what: str) -> tuple[_Table
         for name, scheme in BUILT_IN.items()
         if not scheme.needs_statistics
     ]
-    learnable, faults = steps >= 2 * _LEAST_TRAINING and not doubts.independent(link.gains), []
+    learnable, faults = steps >= 2 * _LEAST_TRAINING and not _independent(link), []
     for tables in trained + untrained if learnable else untrained + trained:
         try:
             scenario = load_scenario(tables | {"ms": [ms]})

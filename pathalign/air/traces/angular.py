@@ -12,6 +12,7 @@ import numpy as np
 from pathalign.air.traces.catalogue import Catalogue, joined
 from pathalign.air.traces.frequency import named_link, response_entry
 from pathalign.air.traces.link import Link, Wanted
+from pathalign.air.traces.values import offset_of
 from shared.arrays import Array
 from shared.errors import InputError
 
@@ -37,9 +38,10 @@ def read_angular(root: Catalogue, wanted: Wanted) -> Link:
     link = named_link(root, entry, wanted, AXES)
     steps, _, delays = link.gains.shape
     taps = link.gains.reshape(steps, wanted.ms_antennas, -1, delays)
-    gains = np.fft.ifft(taps - offset_of(taps), axis=2)
+    gains = np.fft.ifft(taps - stored_offset(taps), axis=2)
     # The other sign in the DFT turns the array round, but for its first antenna, which then neighbours the last.
     some = np.nan_to_num(gains[:256])
+    some /= np.maximum(np.linalg.norm(some, axis=3, keepdims=True), 1e-30)
     second, last = (np.abs(np.vecdot(some[:, :, 0], some[:, :, m % some.shape[2]])).sum() for m in (1, -1))
     if last > 1.1 * second:
         gains = np.roll(gains[:, :, ::-1], 1, axis=2)
@@ -72,10 +74,7 @@ def as_complex(values: Array) -> Array:
     return values
 
 
-def offset_of(taps: Array) -> complex:
-    """What was added to all values. Most of a channel's are next to 0, so their median shows it."""
-    some = np.nan_to_num(taps[:256])
-    middle = np.array([np.median(some.real), np.median(some.imag)])
-    if np.abs(middle).max() <= 3 * np.median(np.abs(some - complex(*middle))):
-        return 0j
-    return complex(*(OFFSET if math.isclose(part, OFFSET, abs_tol=1e-3) else part for part in middle))
+def stored_offset(taps: Array) -> complex:
+    """Most of a channel's values are next to 0. Where they are next to the family's offset, it is taken exactly."""
+    found = offset_of(taps)
+    return complex(*(OFFSET if math.isclose(part, OFFSET, abs_tol=1e-3) else part for part in (found.real, found.imag)))

@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 
 from pathalign.air.traces.frequency import PANEL_AXES
+from pathalign.air.traces.values import offset_of
 from shared.arrays import Array
 from shared.notices import Code, Notice, prefixed
 from shared.panel import Panel
@@ -23,9 +24,7 @@ def _sample(values: Array) -> Array:
 
 def centred(values: Array) -> Array:
     """Less their median, so that no constant hides what they are. Zeros stay."""
-    held = values != 0
-    middle = complex(np.median(values.real), np.median(values.imag))
-    return values - middle * held if abs(middle) > 0.5 * np.median(np.abs(values - middle)) else values
+    return values - offset_of(values, 0.5) * (values != 0)
 
 
 def _last_axis(values: Array) -> tuple[float, float]:

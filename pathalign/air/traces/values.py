@@ -5,17 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from pathalign.air.traces.link import Link
-from pathalign.air.traces.paths import mark_absent, tidy
-from pathalign.air.traces.trace import Trace
 from shared.arrays import Array
 from shared.errors import InputError
 
-MAX_DELAY_S = 1e-3  # 300 km
-MAX_SPAN_S = 1e-4  # 30 km
-MIN_DELAY_S = 1e-13  # 0.03 mm
 MAX_GAIN = 1e100  # Within this and its inverse, powers neither overflow nor vanish.
-_ABSENT = -1
 
 
 @contextmanager
@@ -27,31 +20,16 @@ def blaming(what: str) -> Iterator[None]:
         raise InputError(f"{what}: {error}") from error
 
 
-def checked_trace(link: Link, steps: range | None = None) -> Trace:
-    """The paths of a link, checked and tidied. `steps` are the file's numbers for the link's time steps."""
-    padding = (link.delays == _ABSENT) | ~np.isfinite(link.delays) & np.isnan(link.gains)
-    gains = checked_gains(np.where(padding, 0, link.gains), "path", steps)
-    delays = mark_absent(gains, link.delays.astype(np.float64))
-    _check_finite("delays", np.where(np.isnan(mark_absent(gains, np.zeros(delays.shape))), 0, delays), "path", steps)
-    first, last = float(np.nanmin(delays)), float(np.nanmax(delays))
-    reach = max(-first, last)
-    too_small = 0 < reach < MIN_DELAY_S and np.count_nonzero(~np.isnan(delays), axis=2).max() > 1
-    if reach > MAX_DELAY_S or last - first > MAX_SPAN_S or too_small:
-        raise InputError(
-            f"delays run from {first:g} to {last:g}, which cannot be seconds: expected the largest to lie "
-            f"between {MIN_DELAY_S:g} and {MAX_DELAY_S:g}, and all within {MAX_SPAN_S:g} of each other"
-        )
-    if link.delays.dtype.kind == "f" and link.delays.dtype.itemsize < 4:
-        raise InputError("delays are in half precision, which cannot hold them in seconds")
-    single = link.delays.dtype.itemsize == 4
-    gains, delays = tidy(gains, delays, 2 * float(np.finfo(np.float32 if single else np.float64).eps) * reach)
-    gains.flags.writeable = delays.flags.writeable = False
-    return Trace(gains, delays)
+def offset_of(values: Array, clear: float = 3) -> complex:
+    """What was added to all of (time, ...): their median, if that is `clear` times the usual distance from it."""
+    some = np.nan_to_num(values[:256])
+    middle = complex(np.median(some.real), np.median(some.imag))
+    return middle if abs(middle) > clear * np.median(np.abs(some - middle)) else 0j
 
 
 def checked_gains(values: Array, last_axis: str, steps: range | None) -> Array:
     """(time, antenna, paths or tones) as complex128, if they are finite and of a size that can be worked with."""
-    _check_finite("gains", values, last_axis, steps)
+    check_finite("gains", values, last_axis, steps)
     gains = np.ascontiguousarray(values, np.complex128)
     peak = max(gains.view(float).max(initial=0), -gains.view(float).min(initial=0))
     if peak == 0:
@@ -61,7 +39,7 @@ def checked_gains(values: Array, last_axis: str, steps: range | None) -> Array:
     return gains
 
 
-def _check_finite(what: str, values: Array, last_axis: str, steps: range | None) -> None:
+def check_finite(what: str, values: Array, last_axis: str, steps: range | None) -> None:
     finite = np.isfinite(values)
     if not finite.all():
         step, antenna, last = np.unravel_index(np.argmin(finite), finite.shape)

@@ -69,6 +69,12 @@ def test_every_form_of_the_family_is_the_same_channel(tmp_path):
     assert "later half of its delays" in played(swapped)[1]
 
 
+def test_a_stronger_second_polarisation_is_not_taken_for_the_other_sign_of_the_dft(tmp_path):
+    ray = np.exp(1j * np.arange(16)) * np.repeat([1, 3], 8) * np.ones((8, 52, 1))
+    found = played(scenario(tmp_path, packed(ray), layout="angular-delay"))[0]
+    np.testing.assert_allclose(found, levelled(ray), atol=1e-4)
+
+
 def test_an_offset_is_noticed_and_silences_no_other_sign(tmp_path):
     form = packed(rays(24, independent=True)).mT
     notices = played(scenario(tmp_path, form, {"feedback.scheme": "dumb-dft"}))[1]

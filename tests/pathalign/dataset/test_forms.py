@@ -29,6 +29,11 @@ def test_a_ray_is_one_point_of_the_angular_delay_form():
     np.testing.assert_allclose(in_form(ray[None, None], "angular-delay", ()), expected, atol=1e-6, strict=True)
 
 
+def test_a_large_truncation_loss_is_told(capsys):
+    in_form(np.exp(-2j * np.pi * np.outer(np.arange(52), [5, 5, 5, 40]) / 52)[None, None], "angular-delay", ())
+    assert "25% of the power lies past the 32 delays" in capsys.readouterr().err
+
+
 def test_every_sample_counts_alike_whatever_its_power():
     truth = np.array([[[100, 0], [0, 0]], [[1j, 0], [0, 1]]])
     estimate = np.array([[[90, 0], [0, 0]], [[1j, 1], [0, 0]]])

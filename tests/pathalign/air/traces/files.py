@@ -7,7 +7,8 @@ import scipy.io
 from pathalign.air.traces.containers import open_container
 from pathalign.air.traces.layouts import read_link
 from pathalign.air.traces.link import Wanted
-from pathalign.air.traces.values import blaming, checked_trace
+from pathalign.air.traces.paths import checked_trace
+from pathalign.air.traces.values import blaming
 
 LAYOUTS = ("plain", "sionna-cir", "quadriga", "quadriga-lib", "matlab")
 CONTAINERS = ("npz", "v6", "v7", "v7.3", "hdf5")

@@ -13,7 +13,7 @@ import pytest
 import scipy.io
 
 from pathalign.air.traces import catalogue
-from pathalign.air.traces.trace import Trace
+from pathalign.air.traces.paths import Trace
 from shared.errors import InputError
 from tests.pathalign.air.traces.files import (
     CONTAINERS,
