@@ -26,8 +26,8 @@ from shared.schemes.halves import Estimate
 _BATCH_S = 0.02
 #: The BS waits while more than this has yet to be scored.
 _BACKLOG_BYTES = 64 << 20
-#: The BS and the MSs go first, but a busy machine must not starve the scoring.
-_NICENESS = 8
+#: The BS and the MSs go first. But a run in lock-step ends no sooner than its scoring, even on a busy machine.
+_NICENESS, _REALTIME_NICENESS = 3, 10
 
 
 def can_score_aside(world: World) -> bool:
@@ -50,7 +50,7 @@ class _Additions:
         return lambda *arguments: self.calls.append((name, arguments))
 
 
-def _serve(scorer: Scorer, parent: Connection) -> NoReturn:
+def _serve(scorer: Scorer, parent: Connection, niceness: int) -> NoReturn:
     """Until the BS closes the pipe, or dies."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -58,7 +58,7 @@ def _serve(scorer: Scorer, parent: Connection) -> NoReturn:
         # It must hold neither the BS's port nor the lock on its journal.
         os.closerange(3, parent.fileno())
         os.closerange(parent.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
-        os.nice(_NICENESS)
+        os.nice(niceness)
         scorer.tally = additions = _Additions(scorer.tally.warmup)  # type: ignore[assignment]
         while True:
             batch, additions.calls = parent.recv(), []
@@ -75,14 +75,14 @@ def _serve(scorer: Scorer, parent: Connection) -> NoReturn:
 class Aside:
     """From now on the world's estimates are scored aside. Make it before the BS has a thread, and close it after."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, realtime: bool) -> None:
         self._tally, self._slots = world.tally, world.scenario.slots
         self._pipe, theirs = Pipe()
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             # Python warns of other threads, such as a progress bar's. The child uses nothing that they may hold.
             self._pid = os.fork()
         if not self._pid:
-            _serve(world.scorer, theirs)
+            _serve(world.scorer, theirs, _REALTIME_NICENESS if realtime else _NICENESS)
         theirs.close()
         world.scorer.hand_over = self._take
         self._batch: list[tuple[int, dict[int, Estimate]]] = []

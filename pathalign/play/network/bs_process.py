@@ -155,7 +155,7 @@ def hosting(scenario: Scenario, folder: Path | None, serving: Serving) -> Iterat
         # A collection that went through all that has been loaded would hold up several slots.
         gc.freeze()
         stack.callback(gc.unfreeze)
-        aside = stack.enter_context(closing(Aside(world))) if can_score_aside(world) else None
+        aside = stack.enter_context(closing(Aside(world, serving.realtime))) if can_score_aside(world) else None
         service = Service(session, HostedLab(world, folder), serving.join_token)
         server = stack.enter_context(Server(service, listener, hosts))
         yield Hosted(server.url, service, world, folder, journal, log, aside)
