@@ -13,6 +13,8 @@ NAMES = (
     "memory",
     "runs",
     "network",
+    "realtime",
+    "crowd",
     "scale",
     "commands",
     "samples",

@@ -70,7 +70,8 @@ def print_result(result: "Result", as_json: bool, details: bool) -> None:
     print()
     notes = [f"{line(each)}." for each in summary["notices"] if each["level"] == "note"]
     speed = speed_line(summary, scenario.cell.slot_s)
-    _print_entries([*(("Note", note) for note in notes), ("Speed", speed)] if details else [])
+    timed = details or (summary["timing"] or {}).get("realtime")
+    _print_entries([*(("Note", note) for note in notes if details), *([("Speed", speed)] if timed else [])])
     print(f"{'Digest':{_INDENT}}{result.digest}")
     if result.folder is not None:
         print(printable(f"{'Report':{_INDENT}}{result.folder / 'report.html'}"))

@@ -213,7 +213,10 @@ def _weights(summary: Summary) -> Table:
 
 def speed_line(summary: Summary, slot_s: float) -> str:
     """How fast the emulation ran."""
-    return f"The emulation played {summary['slots_per_s']:,.0f} slots a second, where real time has {1 / slot_s:,.0f}."
+    text = f"The emulation played {summary['slots_per_s']:,.0f} slots a second, where real time has {1 / slot_s:,.0f}."
+    if (timing := summary["timing"]) and (report := timing["report_ms"]):
+        text += f" Half of the reports came within {report['p50']:.1f} ms, and 99 % within {report['p99']:.1f} ms."
+    return text + (f" {100 * timing['late_share']:.1f} % were late." if timing and timing["late_share"] else "")
 
 
 def conditions(scenario: Scenario) -> list[str]:
