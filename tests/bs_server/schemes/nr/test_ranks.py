@@ -98,6 +98,7 @@ def test_density_one_half_halves_the_pilots_and_loses_little(scheme):
     assert half["sgcs_subband"] > full["sgcs_subband"] - 0.02
 
 
+@pytest.mark.slow
 def test_points_of_a_study_that_differ_in_density_or_rank_get_their_own_figures(tmp_path):
     settings = {"slots": 6, "feedback.scheme": "nr-type1"}
     vary = {"feedback.nr.density": [1, 0.5], "feedback.max_rank": [1, 2]}
