@@ -14,6 +14,7 @@ from pathalign.scenario.schema import Scenario
 from pathalign.scenario.warnings import scenario_warnings
 from shared.arrays import Array
 from shared.errors import require_whole
+from shared.notices import NOTE, code_of
 from shared.pilots import PRB_TONES
 from shared.schemes.settings import Feedback
 
@@ -40,7 +41,7 @@ def channel(
     require_whole("run", run, 0, 2**32 - 1)
     tones = comb(loaded, tone_step)
     air = air_of(loaded, int(ms), int(run))
-    warn([*scenario_warnings(loaded), *air.notices])
+    warn([*scenario_warnings(loaded), *(text for text in air.notices if code_of(text).level != NOTE)])
     out = np.empty((loaded.slots, loaded.mobiles[ms].antennas, len(tones), loaded.cell.antennas), complex)
     first = 0
     for piece in pieces(loaded, air.channel):

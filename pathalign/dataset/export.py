@@ -25,7 +25,7 @@ from pathalign.scenario.warnings import scenario_warnings
 from pathalign.store.files import Destination, make_folder, writing
 from shared.arrays import Array
 from shared.errors import InputError, require_whole
-from shared.notices import Code, prefixed
+from shared.notices import NOTE, Code, code_of, prefixed
 from shared.pilots import PRB_TONES
 
 _STORED = np.dtype("<c8")
@@ -187,7 +187,7 @@ def _doubts(scenario: Scenario, ids: list[int], tone_step: int) -> Iterator[str]
     for k in ids:
         air = air_of(scenario, k, 0)
         spread = max(spread, air.spread)
-        yield from (prefixed(f"MS {k}", text) for text in air.notices)
+        yield from (prefixed(f"MS {k}", text) for text in air.notices if code_of(text).level != NOTE)
         if scenario.runs > 1 and scenario.mobiles[k].trace:
             yield Code.TRACE_INTERVALS(f"MS {k} plays a trace, so all {scenario.runs} runs hold the same channel")
     if spread * tone_step > scenario.cell.tones:
