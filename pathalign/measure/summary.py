@@ -53,11 +53,13 @@ def summarise(scenario: Scenario, tally: Tally, end: End) -> dict[str, Any]:
         by_run["throughput"] = throughput_by_run(scenario, tally.delivered, shares.data_share)
     if scenario.lives:
         by_run["arrivals"] = arrivals_by_run(scenario, tally.visits)
-    means = {"throughput": None, "arrivals": None} | _each(_mean, by_run)
+    means: dict[str, Any] = {"throughput": None, "arrivals": None} | _each(_mean, by_run)
     if scenario.lives:
         means["arrivals"] |= arrivals_in_all(scenario, tally.visits, ledger_totals(tally))
     served = ms_throughput(scenario, tally.delivered, shares.data_share)
-    mobiles = [_mobile(scenario, tally, k) | {"throughput": served[k]} for k in range(len(scenario.mobiles))]
+    mobiles: list[dict[str, Any]] = [
+        _mobile(scenario, tally, k) | {"throughput": served[k]} for k in range(len(scenario.mobiles))
+    ]
     worst_of_all, worst_by_run = _worst(scenario, tally, mobiles)
     if end.timing and end.timing["holds_slot_ms"]:
         tally.warn(too_slow(end.timing["holds_slot_ms"]))

@@ -97,5 +97,6 @@ def _generate(population: Population, cell: Cell, seed: int, run: int, k: int) -
         angles = (pattern + 7 * k) % 160 - 80
         if k == 0 and population.taps == len(_PAPER_TAPS) and population.last_tap >= _PAPER_TAPS[-1]:
             taps = _PAPER_TAPS
-    rho = round(rng.uniform(*sorted(population.rho)), 9) if isinstance(population.rho, list) else population.rho
+    if isinstance(rho := population.rho, list):
+        rho = round(rng.uniform(min(rho), max(rho)), 9)
     return Ms(taps=taps, aods_deg=angles.tolist(), spread_deg=[population.spread_deg], rho=rho)

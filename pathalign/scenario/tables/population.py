@@ -1,18 +1,28 @@
 """The `[population]` table."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationError, WrapValidator
 
 from pathalign.scenario.tables.ranges import MAX_MOBILES, Listed, Rho, Seconds, Share, Spread, TapCount
 from shared.limits import MAX_TONES
 from shared.tables import Means, Table, Word
 
+_RHOS = "a number from 0 up to 1, or a list of two"
 _OneOrTwo = Field(min_length=1, max_length=2)
 _Speeds = Annotated[list[Annotated[float, Field(ge=0, le=1000)]], _OneOrTwo, Listed]
 #: The keys that one kind of generated MS alone reads.
 RING_KEYS = ("taps", "last_tap", "spread_deg", "rho")
 UMA_KEYS = ("isd_m", "indoor_share", "speed_kmh", "antennas")
+
+
+def _as_one_error(value: Any, validate: Callable[[Any], Any]) -> Any:
+    """Else each form that a key may take would give an error of its own."""
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f"allowed: {_RHOS}") from None
 
 
 class Population(Table):
@@ -39,7 +49,8 @@ class Population(Table):
     last_tap: Annotated[int, Field(ge=0, le=MAX_TONES), Means("The longest delay that it can draw, in samples")] = 54
     spread_deg: Annotated[Spread, Means("Half the width of each ring of a generated MS")] = 5.0
     rho: Annotated[
-        Rho | Annotated[list[Rho], Field(min_length=2, max_length=2)],
+        Annotated[Rho, Field(description=_RHOS)] | Annotated[list[Rho], Field(min_length=2, max_length=2)],
+        WrapValidator(_as_one_error),
         Means("A generated MS's correlation from slot to slot, or two limits between which it draws that."),
     ] = 0.99
     isd_m: Annotated[float, Field(ge=100, le=5000), Means("UMa: the distance between sites.")] = 200.0

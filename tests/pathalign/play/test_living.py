@@ -75,7 +75,8 @@ def test_a_count_is_those_of_slot_0_and_keys_set_for_all_reach_later_arrivals():
         ({"population.arrivals_per_s": 1e6}, "more than 1024 MSs"),
         ({"population.stay_s": 86400}, "more than 1024 MSs"),
         ({"population.stay_s": 0}, "population.stay_s"),
-        ({"population.rho": [0.9, 0.95, 0.99]}, "population.rho"),
+        ({"population.rho": [0.9, 0.95, 0.99]}, "population.rho is .*or a list of two$"),
+        ({"population.rho": 2}, "^population.rho is 2; allowed: a number from 0 up to 1"),
         ({"ms.0.join_slot": 3}, "draws anew"),
     ],
 )
