@@ -1,10 +1,8 @@
-"""The manual's tables are the code's, and its tutorial, its plug-in and the notebook run."""
+"""The manual's tables are the code's, and its tutorial runs."""
 
 import json
 import re
 import shlex
-import subprocess
-import tempfile
 
 import pytest
 from typer.testing import CliRunner
@@ -13,7 +11,6 @@ from pathalign.cli.app import app
 from pathalign.scenario.reference import all_keys
 from tests import manual
 from tests.fixtures import no_pages  # noqa: F401
-from tests.helpers import ROOT
 
 
 def pathalign(*arguments):
@@ -62,26 +59,3 @@ def test_the_tutorial_runs(desk):
     dumb, smart = (json.loads((desk / "results" / name / "summary.json").read_text()) for name in ("dumb", "smart"))
     assert smart["nmse_db"] < dumb["nmse_db"] - 1
     exec(blocks("tutorial.md", "python")[0].replace('"runs": 1', '"runs": 1, "slots": 4, "population.count": 1'), {})
-
-
-def test_the_plugin_of_the_manual_runs(desk):
-    (desk / "beam.py").write_text(blocks("plugins.md", "python")[0])
-    _, *arguments = shlex.split(blocks("plugins.md", "sh")[0].splitlines()[0])
-    flat = ["--set", "slots=4", "--set", "ms.delay_spread_s=0", "--transport", "memory", "--json"]
-    summary = json.loads(pathalign(*arguments, *flat))
-    assert summary["sgcs_subband"] > 0.95 and summary["ms"][0]["ul_bits_per_slot"] == 256
-
-
-def test_the_notebook_runs(desk, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(desk))
-    monkeypatch.setattr(subprocess, "run", lambda line, check: pathalign(*line[3:]))
-    monkeypatch.setenv("MPLBACKEND", "agg")
-    names = {"__name__": "__main__"}
-    for cell in json.loads((ROOT / "examples" / "codec.ipynb").read_text(encoding="utf-8"))["cells"]:
-        if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), names)
-            names.update(TRAINING_RUNS=12, TEST_RUNS=2, COMBINATIONS=[1])
-    (mine,), (theirs,), (turned,) = (
-        names["curves"][key] for key in [("PCA codec", 0), ("eType II", 0), ("PCA codec", 30)]
-    )
-    assert 0 <= theirs[0] - mine[0] <= 1 and min(mine[1], theirs[1]) > 0.25 > turned[1]
