@@ -3,7 +3,6 @@
 import pickle
 import secrets
 import sys
-import sysconfig
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from pathalign.registry.users.faults import guarded
 from pathalign.registry.users.table import REGISTERED, Entry, PluginFile, run_file
 from shared.errors import InputError, RunError
 
-_THIS_PROCESS, _PYTHON = secrets.token_hex(8), sysconfig.get_python_version()
+_THIS_PROCESS, _PYTHON = secrets.token_hex(8), "{}.{}".format(*sys.version_info)
 _ADVICE = "Register the code from a file with --plugin, or stay in one process (in memory, with jobs=1)"
 
 
