@@ -13,8 +13,9 @@ from pathalign.studies.frontier.ladders import PERIOD, Configuration, without_ms
 from pathalign.studies.workers import Plan
 from shared.notices import Code
 
-#: A trial covers at least this many pairs of an MS and a run, unless it plays traces, which have no other runs.
-_LINKS = 8
+#: A trial covers at least this many pairs of an MS and a run, and has a run for every so many of the study's, whose
+#: finer intervals would show a poor choice. Traces have no other runs.
+_LINKS, _FEWER = 8, 10
 #: The slots that a trial leaves to filters and predictors, the least that it scores, and those of a ranking.
 _WARMUP, _SCORED, _RANKED = 20, 12, 3
 #: The least `train_slots`, and the fewest unscored steps of a trace after them that make a trial.
@@ -46,7 +47,8 @@ class Trials:
     def __init__(self, base: Scenario, longest: int | None = None) -> None:
         mobiles = base.mobiles
         traced = [ms for ms in mobiles if ms.trace is not None]
-        keys: dict[str, Any] = {"seed": base.seed ^ 1, "runs": 1 if traced else math.ceil(_LINKS / len(mobiles))}
+        runs = 1 if traced else math.ceil(max(_LINKS / len(mobiles), base.runs / _FEWER))
+        keys: dict[str, Any] = {"seed": base.seed ^ 1, "runs": runs}
         cell = without_ms_keys(base, "join_slot", "leave_slot")
         #: Why the choices may be a little too good, if they may.
         self.doubt: str | None = None

@@ -4,7 +4,7 @@ import pytest
 import pathalign
 from pathalign.studies.frontier.ladders import PERIOD, Configuration
 from pathalign.studies.frontier.screening import Screening
-from pathalign.studies.frontier.trials import Scores
+from pathalign.studies.frontier.trials import Scores, Trials
 from tests.helpers import small
 
 BUDGETS = (4, 14, 28, 56, 112, 224)
@@ -72,3 +72,9 @@ def test_pilots_are_saved_for_the_throughput_but_not_for_the_sgcs():
     finding(screening.rank([candidate := Configuration({PERIOD: 1}, report_bits=50, savings=(saving,))]))
     assert finding(screening.most_accurate([56])) == [candidate]
     assert finding(screening.fastest()) == [candidate.changed(saving)]
+
+
+@pytest.mark.parametrize(("runs", "tried"), [(1, 4), (40, 4), (41, 5), (240, 24)])
+def test_trials_grow_with_the_study(runs, tried):
+    (scenario,) = next(Trials(small(runs=runs)).score([Configuration({PERIOD: 1})]))
+    assert scenario.runs == tried
