@@ -7,7 +7,7 @@ import numpy as np
 from shared.arrays import Array
 from shared.notices import Code
 from shared.schemes.halves import BsContext, BsHalf, Estimate
-from shared.schemes.precoder.layout import Layout
+from shared.schemes.precoder.layout import following
 from shared.schemes.precoder.messages import Format, Setup
 from shared.schemes.precoder.model import Belief
 from shared.schemes.settings import report_budget
@@ -86,7 +86,7 @@ class SmartPrecoder(BsHalf):
         if steps := self._format.steps(self._bits):
             follows, rank, message = self._format.read_report(report, self.belief)
             if follows:
-                self.belief = Layout(self._model, self.belief, self._slot, rank, steps).applied(message)
+                self.belief = following(self._model, self.belief, self._slot, rank, steps, message)
         self._came[self._slot] = self.belief
 
     def estimate(self, ahead: int) -> Estimate:

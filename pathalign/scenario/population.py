@@ -11,9 +11,12 @@ from pathalign.scenario.tables.ms import Ms
 from pathalign.scenario.tables.population import Population
 from pathalign.scenario.tables.ranges import MAX_MOBILES
 from shared.errors import InputError
+from shared.memo import Memo
 from shared.streams import Purpose, stream
 
 _PAPER_TAPS = [1, 11, 21, 28, 44, 47, 54]
+#: A study loads its scenario thousands of times.
+_DROPPED = Memo(4 << 20)
 
 
 class Size(NamedTuple):
@@ -84,7 +87,8 @@ def drawn_keys(population: Population) -> tuple[str, ...]:
 def _generate(population: Population, cell: Cell, seed: int, run: int, k: int) -> Ms:
     rng = stream(seed, run, k, Purpose.POPULATION)
     if population.rule == "uma":
-        return Ms(uma=drop(population, cell, rng), antennas=population.antennas)
+        key = population.model_dump_json(), cell.model_dump_json(), seed, run, k
+        return _DROPPED.made(key, lambda: Ms(uma=drop(population, cell, rng), antennas=population.antennas))
     if population.taps > population.last_tap + 1:
         raise InputError(
             f"population.taps is {population.taps}; allowed: up to population.last_tap + 1 = {population.last_tap + 1}"

@@ -11,6 +11,7 @@ from scipy import linalg
 from shared.arrays import Array
 from shared.learning.soundings import Soundings
 from shared.panel import Panel
+from shared.reuse import content, reused
 
 #: More than any MS has ports, so that the ports can be the eigenvectors of a covariance that holds nearly all power.
 PATHS = 80
@@ -30,6 +31,11 @@ def array_of(panel: Panel | None, antennas: int) -> Panel:
 
 def find_paths(soundings: Soundings) -> Array:
     """(paths, 4), in the order found: the direction cosines across and up, the delay in samples, and the power."""
+    heard = soundings.gains, soundings.delays, soundings.tones, soundings.carrier_ratio, repr(soundings.panel)
+    return reused(content(find_paths, *heard), lambda: _search(soundings)).copy()
+
+
+def _search(soundings: Soundings) -> Array:
     array = array_of(soundings.panel, soundings.gains.shape[-1])
     looks = _looks(soundings.gains, array.places)
     cosines = _directions(array, soundings.carrier_ratio, looks.reshape(-1, array.places))

@@ -5,6 +5,7 @@ import numpy as np
 from ms_client.schemes.predictor import CellPredictor
 from shared.arrays import Array
 from shared.pilots import PRB_TONES, FftPilots, middle_tones
+from shared.reuse import content
 from shared.statistics.paths import PathStatistics
 
 #: Loads the fits, in which close paths would otherwise cancel each other with large gains.
@@ -47,7 +48,7 @@ class Forecast:
         cells = matched @ inverse
         left = np.vdot(received, received) - np.vdot(matched, cells)
         noise = max(left.real, 0) / max(received.size - cells.size, len(received))
-        self._predictor.hear(cells.reshape(1, -1, len(self._gains)).mT, noise)
+        self._predictor.hear(cells.reshape(1, -1, len(self._gains)).mT, noise, content(cells, len(self._gains), noise))
 
     def gains(self, ahead: float) -> Array:
         """Of the paths, `ahead` slots after the last one heard: (MS antennas, polarisations, paths)."""

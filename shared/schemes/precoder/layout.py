@@ -1,6 +1,8 @@
 """What a report of `smart-precoder` says: how far each layer is from the BS's prediction, where that is least sure."""
 
+import hashlib
 import zlib
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -18,6 +20,18 @@ PERFORMANCE = np.array([[0.454, 0.695, 0.834, 0.890, 0.932, 0.952], [0.548, 0.29
 _WEIGHTS = (1.0, 0.5)
 #: A covariance is rounded to this share of its trace. Eigenvectors would magnify the hosts' round-off, slot by slot.
 _GRID = 2.0**-20
+#: The beliefs that some end in this process holds, by name.
+_HELD: WeakValueDictionary[bytes, Belief] = WeakValueDictionary()
+
+
+def following(model: LayerModel, belief: Belief, slot: int, rank: int, steps: int, message: Bits) -> Belief:
+    """The belief after a report. Where both ends share a process, the MS's mirror has just worked it out."""
+    known = _HELD.get(_name(belief, slot, rank, steps, message))
+    return known or Layout(model, belief, slot, rank, steps).applied(message)
+
+
+def _name(belief: Belief, slot: int, rank: int, steps: int, message: Bits) -> bytes:
+    return hashlib.sha256(repr((belief.name, slot, rank, steps, np.packbits(message).tobytes())).encode()).digest()
 
 
 class Layout:
@@ -27,7 +41,7 @@ class Layout:
     """
 
     def __init__(self, model: LayerModel, belief: Belief, slot: int, rank: int, steps: int) -> None:
-        self._model, self._belief, self._slot, self._rank = model, belief, slot, rank
+        self._model, self._belief, self._slot, self._rank, self._steps = model, belief, slot, rank, steps
         self._mean = model.moved(belief.mean, slot - belief.slot)
         self._errors = [model.over(slot - belief.slot).advance_covariance(error) for error in belief.errors]
         paths, count, self._history = model.paths, min(steps, model.paths), belief.history
@@ -70,4 +84,7 @@ class Layout:
             factor = whiten @ cross
             mean[layer] += values[layer][:, sent] @ whiten.T @ factor.conj()
             errors[layer] = errors[layer] - factor.conj().T @ factor
-        return Belief(self._slot, mean, tuple(errors), self._rank, self._belief.count + 1, self._history)
+        name = _name(self._belief, self._slot, self._rank, self._steps, message)
+        belief = Belief(self._slot, mean, tuple(errors), self._rank, self._belief.count + 1, self._history, name)
+        _HELD[name] = belief
+        return belief

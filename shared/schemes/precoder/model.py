@@ -5,6 +5,7 @@ a_p and delay τ_p, and the subband's middle tone k_s. One direction serves a wh
 that turn within it against the strongest ones. Each layer and polarisation has gains g of its own.
 """
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,8 @@ class Belief:
     #: How many reports it holds, and a hash of their layouts.
     count: int = 0
     history: int = 0
+    #: A hash of the model and of all those reports.
+    name: bytes = b""
 
 
 class LayerModel:
@@ -91,7 +94,10 @@ class LayerModel:
     def start(self, layers: int) -> Belief:
         """Before any report."""
         prior = np.diag(self.over(0).prior).astype(complex)
-        return Belief(-1, np.zeros((layers, self.polarisations, len(prior)), complex), (prior,) * layers)
+        mean = np.zeros((layers, self.polarisations, len(prior)), complex)
+        parts = self.seen, self._powers, self._shifts, self._spreads, np.array([self._roughness, *mean.shape])
+        name = hashlib.sha256(b"".join(each.tobytes() for each in parts)).digest()
+        return Belief(-1, mean, (prior,) * layers, name=name)
 
     def moved(self, mean: Array, slots: float) -> Array:
         """The best guess of the state so many slots later, or earlier if they are negative."""

@@ -103,6 +103,21 @@ def test_the_ms_forecasts_rays_from_the_literal_pilots_under_any_delta():
     assert np.linalg.norm(forecast.channel(forecast.gains(2)) - truth) < 0.1 * np.linalg.norm(truth)
 
 
+@pytest.fixture
+def apart(monkeypatch):
+    """The BS works out its own beliefs, as it does in a process of its own."""
+    monkeypatch.setattr("shared.schemes.precoder.layout._HELD.get", lambda name: None)
+
+
+def test_ends_that_share_a_process_share_their_beliefs_and_end_up_the_same(request):
+    bench = Bench(cell(LOSSY, slots=20))
+    bench.step(20)
+    held, shared = bench.station.mobiles[0].half.belief, pathalign.run(cell(LOSSY, slots=20))
+    assert held.count and any(held is each for each in bench.mobiles[0].half.beliefs)
+    request.getfixturevalue("apart")
+    assert comparable(pathalign.run(cell(LOSSY, slots=20)).summary) == comparable(shared.summary)
+
+
 @pytest.mark.parametrize(
     "settings",
     [
@@ -115,7 +130,7 @@ def test_the_ms_forecasts_rays_from_the_literal_pilots_under_any_delta():
     ],
     ids=str,
 )
-def test_under_loss_the_bs_holds_only_beliefs_that_the_ms_has_made(settings):
+def test_under_loss_the_bs_holds_only_beliefs_that_the_ms_has_made(settings, apart):
     bench, made = Bench(cell(LOSSY | settings, slots=60)), {}
     while not bench.station.done:
         assert bench.step()[0].request is None or not made
@@ -134,13 +149,13 @@ def test_late_control_costs_only_the_reports_number_while_nothing_is_lost():
     assert late["ledger"]["dl_control"]["total"] == 0
 
 
-def test_the_bs_is_silent_but_for_a_rare_check_which_finds_a_parted_mirror():
+def test_the_bs_is_silent_but_for_a_rare_check_which_finds_a_parted_mirror(apart):
     bench, controls, requests = Bench(cell(slots=2 * CHECK_EVERY + 8, sounding__refresh_slots=0)), [], []
     for slot in range(2 * CHECK_EVERY + 8):
         if slot == CHECK_EVERY + 5:
             beliefs = bench.mobiles[0].half.beliefs
             beliefs[-1] = replace(beliefs[-1], errors=(1.5 * beliefs[-1].errors[0],))
-        controls += [slot] * (bench.station.mobiles[0].control is not None)
+        controls += [slot] * (bench.station.mobiles[0].standing.control is not None)
         requests += [slot] * (bench.step()[0].request is not None)
     assert controls == [CHECK_EVERY - 1, 2 * CHECK_EVERY - 1] and requests == controls[1:]
     assert bench.station.mobiles[0].half.belief.count == 8
