@@ -20,8 +20,9 @@ class TrackingHalf(BsHalf):
     _coarseness = 0.0
     _reports = 0
 
-    def __new__(cls, context: BsContext) -> Self:
-        return super().__new__(ranked(cls) if context.max_rank > 1 else cls)
+    def __new__(cls, context: BsContext | None = None) -> Self:
+        """A copy is made with no context, and has the right class already."""
+        return super().__new__(ranked(cls) if context and context.max_rank > 1 else cls)
 
     @property
     @abstractmethod

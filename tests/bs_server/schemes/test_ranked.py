@@ -5,8 +5,10 @@ import pytest
 
 import pathalign
 from ms_client.schemes.rank import choose_rank
+from pathalign.play.decode import decoded
 from shared.pilots import middle_tones
 from tests.helpers import Bench, close_to, dotted
+from tests.pathalign.measure.test_decode import assert_whole
 
 CELL = {
     "slots": 16,
@@ -52,6 +54,7 @@ def test_the_rank_fits_into_small_grants_on_a_bad_link_and_replays(scheme, stati
     link = {"ul_loss": 0.1, "dl_loss": 0.1, "control_delay_slots": 1}
     uplink = {"budget_bits": 16 if statistics == "auto" else 4000, "policy": "equal"}
     scenario = cell(scheme, link=link, uplink=uplink, cell__statistics=statistics, ms=CELL["ms"] * 2)
-    summary = pathalign.run(scenario, out=tmp_path / "run").summary
+    summary = (result := pathalign.run(scenario, out=tmp_path / "run")).summary
     assert min(summary["sgcs_layers"]) > 0.3
+    assert_whole(result, list(decoded(result.folder)))
     assert pathalign.replay(tmp_path / "run").summary == close_to(summary)
