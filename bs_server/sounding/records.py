@@ -17,6 +17,7 @@ from shared.learning.doubts import Doubts
 from shared.learning.learner import Learnt, Lesson
 from shared.statistics.codec import read_statistics, write_statistics
 from shared.statistics.derived import Derived
+from shared.statistics.paths import PathStatistics
 from shared.wire.bits import BitReader, BitWriter
 
 
@@ -45,5 +46,6 @@ def read_record(record: str, antennas: int, tones: int) -> Lesson | Derived:
             raise DecodeError("they are not as a sounder writes them")
     except (ValueError, IndexError, EOFError, MemoryError) as error:
         raise DecodeError(f"the logged statistics are damaged: {error}") from None
-    exact = statistics if statistics.noise_var == noise_var else replace(statistics, noise_var=noise_var)
-    return Lesson(exact, doubts)
+    if isinstance(statistics, PathStatistics) or statistics.noise_var == noise_var:
+        return Lesson(statistics, doubts)
+    return Lesson(replace(statistics, noise_var=noise_var), doubts)

@@ -22,7 +22,7 @@ _ALWAYS_MISSED = 0.15
 
 def paths_for(bits_per_slot: float) -> int:
     """How many paths are worth their set-up. Reports of few bits never reach the weaker ones."""
-    return round(min(max(7 * math.sqrt(bits_per_slot), _FEWEST_PATHS), MOST_PATHS))
+    return round(min(max(6.5 * math.sqrt(bits_per_slot), _FEWEST_PATHS), MOST_PATHS))
 
 
 def fit_paths(soundings: Soundings, count: int, noise_var: float) -> tuple[PathStatistics, Fading]:

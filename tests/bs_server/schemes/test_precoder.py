@@ -16,7 +16,8 @@ from shared.schemes.precoder.model import LayerModel
 from shared.statistics.beams import Ports
 from shared.statistics.paths import PathStatistics
 from shared.streams import complex_normal
-from tests.helpers import Bench, close_to, comparable, dotted
+from tests.bs_server.schemes.test_corners import CORNERS, LEARNT_CORNERS, assert_sound
+from tests.helpers import Bench, close_to, comparable, dotted, small
 from tests.pathalign.measure.test_decode import assert_whole
 
 TONES = 288
@@ -188,6 +189,12 @@ def test_a_policy_by_predicted_error_gives_the_fast_ms_more():
     summary = pathalign.run(cell(ms=mobiles, uplink={"budget_bits": 48, "policy": "min-error"}, slots=20)).summary
     slow, fast = (ms["ul_bits_per_slot"] for ms in summary["ms"])
     assert fast > 1.3 * slow and "policy" not in [notice["code"] for notice in summary["notices"]]
+
+
+@pytest.mark.parametrize("corner", sorted(LEARNT_CORNERS.keys() - CORNERS.keys()))
+def test_corners_of_learning(corner):
+    tally = assert_sound(small(LEARNT_CORNERS[corner], slots=8, feedback__scheme="smart-precoder"))
+    assert corner not in ("one antenna", "still CDL") or tally.sgcs[-1].min() > 0.95
 
 
 def test_one_report_serves_several_slots_of_a_slow_ms():

@@ -70,4 +70,4 @@ def test_the_learner_finds_each_ray_on_the_downlinks_carrier_and_notices_when_th
 
 
 def test_the_list_grows_with_the_budget_within_limits():
-    assert [paths_for(bits) for bits in (1, 32, 64, np.inf)] == [12, 40, 56, 80]
+    assert [paths_for(bits) for bits in (1, 32, 64, np.inf)] == [12, 37, 52, 80]
