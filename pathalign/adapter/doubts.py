@@ -14,7 +14,8 @@ from shared.notices import Code
 def may_wrap(decode: Callable[..., Any], decoded: Array) -> bool:
     """Whether to spend calls on `wrapped`: it subtracts, or gave far more than a channel of power 1."""
     steps = dis.get_instructions(decode) if hasattr(decode, "__code__") else ()
-    return (np.abs(decoded) > 30).any() or any(x.argrepr in ("-", "-=") or x.opname == "UNARY_NEGATIVE" for x in steps)
+    subtracts = any(each.argrepr in ("-", "-=") or each.opname == "UNARY_NEGATIVE" for each in steps)
+    return subtracts or bool((np.abs(decoded) > 30).any())
 
 
 def wrapped(decode_as: Callable[[type], Array]) -> Iterator[str]:

@@ -55,10 +55,10 @@ class _Bs(Guarded):
 def _fault_of(estimate: Any, antennas: int) -> str | None:
     if not isinstance(estimate, Estimate):
         return f"a {type(estimate).__name__}, where an Estimate is due"
-    if estimate.taps is None and estimate.edges is None:
+    starts = estimate.edges[:-1] if estimate.taps is None and estimate.edges is not None else estimate.taps
+    if starts is None:
         return "an Estimate with neither taps nor edges"
-    shape = np.shape(estimate.gains)
-    parts = np.size(estimate.edges) - 1 if estimate.taps is None else len(estimate.taps)
+    shape, parts = np.shape(estimate.gains), len(starts)
     if len(shape) not in (3, 4) or shape[-2:] != (parts, antennas):
         return f"gains of shape {shape}, where (runs, {parts}, {antennas}) is due"
     return None if np.isfinite(estimate.gains).all() else "gains that are not finite"
