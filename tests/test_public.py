@@ -35,8 +35,8 @@ MsContext MsHalf OutOfStep Scheme aggregate_channel dequantise pack_uints quanti
 BeamPilots BlockPilots FftPilots LadderContext Look MsView Pilots Policy PolicyContext PortPilots Resources Rung codec
 unit_step PathStatistics"""
 FLAGS = {
-    "run": "set transport out json port pace stay processes runs plugin",
-    "bs": "set host port out json join-token join-token-file pace stay plugin",
+    "run": "set transport out json port pace realtime stay processes runs plugin",
+    "bs": "set host port out json join-token join-token-file pace realtime stay plugin",
     "ms": "bs id count join-token join-token-file wait remote-air transport plugin",
     "replay": "json plugin",
     "deltas": "set ms all json",
