@@ -12,6 +12,7 @@ from shared.quantisers import trellis
 from shared.quantisers.mixed import MixedTrellis, allocate
 from shared.schemes.precoder.model import Belief, LayerModel
 from shared.wire.bits import Bits
+from shared.wire.fields import RECORDER
 
 #: The gains and the distortions of the trellis quantiser at 1 to 6 bits a value, in a message of 32 bits. Other
 #: lengths differ little, and measured ones would lengthen the set-up.
@@ -26,7 +27,8 @@ _HELD: WeakValueDictionary[bytes, Belief] = WeakValueDictionary()
 
 def following(model: LayerModel, belief: Belief, slot: int, rank: int, steps: int, message: Bits) -> Belief:
     """The belief after a report. Where both ends share a process, the MS's mirror has just worked it out."""
-    known = _HELD.get(_name(belief, slot, rank, steps, message))
+    # `pathalign decode` learns the names of the bits from their being read.
+    known = None if RECORDER.get() else _HELD.get(_name(belief, slot, rank, steps, message))
     return known or Layout(model, belief, slot, rank, steps).applied(message)
 
 

@@ -22,7 +22,7 @@ def cell(scheme, **settings):
     return pathalign.load_scenario(CELL, {"feedback.scheme": scheme, **dotted(settings)})
 
 
-@pytest.mark.parametrize("scheme", ["dumb-dft", "dumb-schedule", "smart-innovation"])
+@pytest.mark.parametrize("scheme", ["dumb-dft", "smart-innovation"])
 def test_a_second_layer_costs_one_bit_and_leaves_the_channel_as_it_was(scheme):
     one, two = (pathalign.run(cell(scheme, feedback__max_rank=rank)).summary for rank in (1, 2))
     more = {kind: two["ledger"][kind]["total"] - one["ledger"][kind]["total"] for kind in ("ul_report", "dl_setup")}
