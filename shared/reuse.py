@@ -9,14 +9,14 @@ import hashlib
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial, wraps
-from typing import Any, ParamSpec, TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from shared.memo import frozen_bytes
 
-T, P = TypeVar("T"), ParamSpec("P")
+T = TypeVar("T")
 #: What one worker keeps at most, and the share of it that bulky results may take.
 MOST_BYTES, _BULKY_SHARE = 320 << 20, 0.6
 
@@ -78,14 +78,4 @@ def content(*values: Any) -> Hashable:
 
 
 def _hashed(array: np.ndarray) -> Hashable:
-    return array.shape, array.dtype.str, hashlib.sha256(np.ascontiguousarray(array)).digest()
-
-
-def by_content(function: Callable[P, T]) -> Callable[P, T]:
-    """Reuses the results of a pure function, whose arguments are positional and as `content` takes them."""
-
-    @wraps(function)
-    def call(*arguments: P.args, **named: P.kwargs) -> T:
-        return reused(None if named else content(function, *arguments), lambda: function(*arguments, **named))
-
-    return call
+    return array.shape, array.dtype.str, hashlib.sha256(np.ascontiguousarray(array).data).digest()

@@ -1,6 +1,5 @@
 """Plays a scenario in memory: the same cores and the same bits as over HTTP, with no sockets."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from functools import cache, partial
@@ -74,10 +73,16 @@ def _in_order(
         yield early.pop(runs)
 
 
+class _Unwritten(Journal):
+    """Keeps its lines, for the process that has the folder."""
+
+    def __init__(self) -> None:
+        self.lines = bytearray()
+
+    def write_lines(self, lines: bytes) -> None:
+        self.lines += lines
+
+
 def _play(order: Order, runs: range, logged: bool) -> tuple[Played, bytes]:
-    if not logged:
-        return order.play(runs), b""
-    with tempfile.TemporaryDirectory(prefix="pathalign-") as folder:
-        with closing(Journal(Path(folder, JOURNAL))) as journal:
-            played = order.play(runs, lambda: journal)
-        return played, Path(folder, JOURNAL).read_bytes()
+    journal = _Unwritten()
+    return order.play(runs, lambda: journal if logged else None), bytes(journal.lines)

@@ -3,10 +3,14 @@
 from collections import deque
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from pathalign.air.names import cell_name
 from pathalign.play.parts import Order
 from pathalign.scenario.schema import Scenario
+
+#: The choice is among so many of the oldest scenarios, which keeps it quick and the unfinished points few.
+_IN_VIEW = 500
 
 
 @dataclass
@@ -55,7 +59,7 @@ class Agenda:
         def urgency(entry: _Entry) -> tuple[int, ...]:
             return entry.final, entry.scope != own, entry.scope in held, entry.air, entry.parts[0].start
 
-        entry = min(self._entries.values(), key=urgency, default=None)
+        entry = min(islice(self._entries.values(), _IN_VIEW), key=urgency, default=None)
         if entry is None:
             return None
         self._scopes[lane], runs = entry.scope, entry.parts.popleft()

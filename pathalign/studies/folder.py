@@ -59,11 +59,12 @@ class StudyFolder:
         point = _read(self._points / f"{key}.json")
         return None if point is None else Outcome(point["summary"], np.array(point["series"]))
 
-    def keep(self, key: str, text: str) -> None:
+    def keep(self, key: str, text: str, parts: Sequence[range]) -> None:
+        """A whole point takes the place of its `parts`."""
         write_text(self._points / f"{key}.json", text)
         with writing(self._points):
-            for part in self._points.glob(f"{key}-*.npz"):
-                part.unlink()
+            for runs in parts:
+                self._part_path(key, runs).unlink(missing_ok=True)
 
     def recall_part(self, key: str, runs: range) -> Played | None:
         """Some runs of an unfinished point, if they have been played."""

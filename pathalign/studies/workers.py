@@ -1,5 +1,6 @@
 """Plays the scenarios of a study in memory, each only once, and keeps every worker busy."""
 
+import json
 from collections.abc import Generator, Hashable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -48,6 +49,9 @@ def _play(order: Order, runs: range, scope: Hashable) -> tuple[str, Played | Inp
     except InputError as refusal:
         return order.key, refusal
     played.tally.pop("statistics", None)  # Only a run's own report draws them.
+    if "details" in played.tally:
+        # A user's scheme may put anything there.
+        played.tally["details"] = json.loads(json.dumps(played.tally["details"], default=str))
     return order.key, played
 
 
@@ -185,5 +189,5 @@ class Workers:
             whole.add(part)
         with held_warnings():
             result = conclude(point.scenario, whole.tally, whole.end(), None, None)
-        self._store.keep(key, point_text(result))
+        self._store.keep(key, point_text(result), point.parts)
         return self._recall(key)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from shared import reuse
-from shared.reuse import by_content, reused, reused_each, reusing
+from shared.reuse import content, reused, reused_each, reusing
 
 
 @pytest.fixture(autouse=True)
@@ -16,10 +16,8 @@ def fresh():
 def test_a_result_is_reused_only_for_equal_content_within_one_scope():
     calls = []
 
-    @by_content
     def scaled(values, factor):
-        calls.append(factor)
-        return values * factor
+        return reused(content(values, factor), lambda: calls.append(factor) or values * factor)
 
     values = np.arange(6.0).reshape(2, 3)
     assert scaled(values, 2) is not scaled(values, 2)

@@ -13,7 +13,7 @@ from pathalign.plugin import codec
 from pathalign.registry.lookup import BUILT_IN
 from pathalign.registry.users.table import load_plugins
 from pathalign.studies.frontier.looks import curve_looks
-from tests.helpers import ROOT, WIDE, free_port, small, until
+from tests.helpers import ROOT, WIDE, comparable, free_port, small, until
 
 VARY = {"seed": [1, 2]}
 PLUGIN = """
@@ -160,6 +160,8 @@ def test_dask_needs_pathalign_on_its_workers_alone_and_never_hangs(spawn, tmp_pa
         for name, where in (("dask-policy", {"scheduler": address}), ("here-policy", {"jobs": 1}))
     )
     assert there == here
+    lossy = small(slots=6, runs=3, link__ul_loss=0.2)
+    assert comparable(pathalign.run(lossy, scheduler=address).summary) == comparable(pathalign.run(lossy).summary)
 
     def lose_the_worker():
         until(lambda: list(tmp_path.glob("lost/points/*.json")))
