@@ -18,7 +18,7 @@ class Metric(NamedTuple):
     name: str
     unit: str
     digits: int
-    #: "accuracy", "rate" or "protocol": the table that it stands in.
+    #: "accuracy", "rate", "protocol" or "arrivals": the table that it stands in.
     topic: str
     #: Its value in a cell where nothing of the kind happens.
     uneventful: float | None = None
@@ -78,10 +78,10 @@ _PROTOCOL = [
     Metric("lost_share", "lost_share", "Share of reports lost", "", 3, "protocol", 0),
     Metric("collided_share", "collided_share", "Share of reports collided", "", 3, "protocol", 0),
     Metric("wasted_share", "wasted_share", "Share of grants wasted", "", 3, "protocol", 0),
-    Metric("arrivals.present", "present", "MSs in the cell", "", 2, "protocol"),
-    Metric("arrivals.usable_s", "usable_s", "Wait for a usable estimate", "s", 4, "protocol"),
-    Metric("arrivals.unserved_share", "unserved_share", "Share that left without one", "", 3, "protocol"),
-    Metric("arrivals.setup_share", "setup_share", "Set-up's share of all bits", "", 3, "protocol"),
+    Metric("arrivals.present", "present", "MSs in the cell", "", 2, "arrivals"),
+    Metric("arrivals.usable_s", "usable_s", "Wait for a usable estimate", "s", 4, "arrivals"),
+    Metric("arrivals.unserved_share", "unserved_share", "Share that left without one", "", 3, "arrivals"),
+    Metric("arrivals.setup_share", "setup_share", "Set-up's share of all bits", "", 3, "arrivals"),
 ]
 METRICS = [_NMSE, _WORST_NMSE, *_BY_TONE, *_BY_SUBBAND, *THROUGHPUT, *_PROTOCOL]
 

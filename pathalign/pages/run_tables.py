@@ -99,7 +99,7 @@ def _throughput(summary: Summary) -> Table:
 
 
 def _protocol(summary: Summary) -> Table:
-    metrics = [each for each in telling([summary], has_nr(summary)) if each.topic == "protocol"]
+    metrics = [each for each in telling([summary], has_nr(summary)) if each.topic in ("protocol", "arrivals")]
     return Table("After the warm-up", ["Figure", "Value"], [[each.label, each.text(summary)] for each in metrics])
 
 

@@ -11,7 +11,7 @@ from pathalign.pages.page import Block, Fold, Notices, Row, write_page
 from pathalign.pages.tables import WRONG, Table, count, figure
 from pathalign.studies.sweep.plots import cell_bits, draw_all
 
-_TOPICS = {"accuracy": "Accuracy and cost", "rate": "Rates", "protocol": "The protocol"}
+_TOPICS = {"accuracy": "Accuracy and cost", "rate": "Rates", "protocol": "The protocol", "arrivals": "Arrivals"}
 
 
 @dataclass(frozen=True)
