@@ -42,7 +42,7 @@ BAD = [
     ("ms.0.join_slot=200", "ms[0].join_slot is 200"),
     ("ms=[]", "the scenario has no MS"),
     ("seed.x=1", "unknown key seed.x"),
-    ("format=3", "from a newer pathalign"),
+    ("format=4", "from a newer pathalign"),
     ("slots", "is not of the form KEY=VALUE"),
 ]
 
