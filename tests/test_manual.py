@@ -47,10 +47,8 @@ def test_every_key_and_scheme_is_listed_with_its_meaning():
 
 
 def test_the_tutorial_runs(desk):
-    (desk / "mine.toml").write_text(blocks("tutorial.md", "toml")[0])
     cheaply = {
-        "run": "--transport memory --runs 2 --set slots=12 --set population.count=1",
-        "sweep": "--jobs 1 --runs 1 --set slots=4 --set population.count=1",
+        "run": "--transport memory --runs 2 --jobs 1 --set slots=12 --set population.count=1",
     }
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
         program, command, *arguments = shlex.split(line)
@@ -59,3 +57,15 @@ def test_the_tutorial_runs(desk):
     dumb, smart = (json.loads((desk / "results" / name / "summary.json").read_text()) for name in ("dumb", "smart"))
     assert smart["nmse_db"] < dumb["nmse_db"] - 1
     exec(blocks("tutorial.md", "python")[0].replace('"runs": 1', '"runs": 1, "slots": 4, "population.count": 1'), {})
+
+
+@pytest.mark.slow
+def test_the_guide_to_a_protocol_experiment_runs(desk):
+    for name, language in (("cell.toml", "toml"), ("oldest.py", "python")):
+        (desk / name).write_text(blocks("guides/protocol.md", language)[0])
+    cheaply = {"run": "--set slots=30", "sweep": "--jobs 1 --runs 2 --set slots=30"}
+    for line in "".join(blocks("guides/protocol.md", "sh")).splitlines():
+        _, command, *arguments = shlex.split(line)
+        printed = pathalign(command, *arguments, *cheaply[command].split())
+    assert "Differences from uplink.policy=equal" in printed and "Age of" in printed
+    assert (desk / "results/loss/plots/nmse.svg").exists()
