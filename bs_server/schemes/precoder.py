@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from shared.arrays import Array
 from shared.notices import Code
 from shared.schemes.halves import BsContext, BsHalf, Estimate
+from shared.schemes.layers import unit
 from shared.schemes.precoder.layout import following
 from shared.schemes.precoder.messages import Format, Setup
 from shared.schemes.precoder.model import Belief
@@ -93,15 +93,13 @@ class SmartPrecoder(BsHalf):
         belief, model = self.belief, self._model
         layers = model.channels(model.moved(belief.mean, self._slot + ahead - belief.slot - self._format.aim))
         layers[belief.rank :] = 0
-        first = _unit(layers[0])
+        first = unit(layers[0])
         if len(layers) == 1:
             return Estimate(first[None], edges=model.edges, direction_only=True)
-        second = _unit(layers[1] - np.vecdot(first, layers[1])[:, None] * first)
-        return Estimate(np.array([[first, second]]), None, model.edges, None, True, np.array([belief.rank]))
+        second = unit(layers[1] - np.vecdot(first, layers[1])[:, None] * first)
+        return Estimate(
+            np.array([[first, second]]), edges=model.edges, direction_only=True, rank=np.array([belief.rank])
+        )
 
     def warnings(self) -> list[str]:
         return [Code.NO_FIGURE("it reports directions, which have no NMSE: compare SGCS, sum SE and throughput")]
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)

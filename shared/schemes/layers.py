@@ -31,9 +31,9 @@ def layer_directions(estimate: Estimate, edges: tuple[int, ...], count: int) -> 
         h = _sampled(estimate, gains, edges).swapaxes(1, 2)
         found = leading(h.reshape(*h.shape[:2], -1, h.shape[-1]), min(count, gains.shape[1]))
     elif estimate.edges == edges:
-        found = _unit(gains[:, :count]).swapaxes(1, 2)
+        found = unit(gains[:, :count]).swapaxes(1, 2)
     else:
-        found = leading(_unit(_sampled(estimate, gains[:, :count], edges)), 1)[..., 0, :].swapaxes(1, 2)
+        found = leading(unit(_sampled(estimate, gains[:, :count], edges)), 1)[..., 0, :].swapaxes(1, 2)
     out = np.zeros((*found.shape[:2], count, found.shape[3]), complex)
     out[:, :, : found.shape[2]] = found
     return out if estimate.rank is None else out * (np.arange(count) < estimate.rank[:, None])[:, None, :, None]
@@ -63,9 +63,9 @@ def leading(rows: Array, count: int) -> Array:
     # The Gram matrix of the few rows is far smaller than the covariance of the ports.
     grams = rows.conj() @ rows.mT
     if count == 1 and grams.shape[-1] > 4:
-        return _unit(top_eigenvectors(grams, exact=True)[..., None, :] @ rows)
+        return unit(top_eigenvectors(grams, exact=True)[..., None, :] @ rows)
     values, weights = (each[..., : -count - 1 : -1] for each in np.linalg.eigh(grams))
-    return _unit(weights.mT @ rows) * (values > NEGLIGIBLE * values[..., :1])[..., None]
+    return unit(weights.mT @ rows) * (values > NEGLIGIBLE * values[..., :1])[..., None]
 
 
 def top_eigenvectors(grams: Array, exact: bool = False) -> Array:
@@ -97,5 +97,5 @@ def top_eigenvectors(grams: Array, exact: bool = False) -> Array:
     return vectors.reshape(grams.shape[:-1])
 
 
-def _unit(vectors: Array) -> Array:
+def unit(vectors: Array) -> Array:
     return vectors * (1 / np.sqrt(np.maximum(np.vecdot(vectors, vectors).real, 1e-300)))[..., None]
