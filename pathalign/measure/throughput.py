@@ -88,15 +88,17 @@ def throughput_by_run(scenario: Scenario, delivered: Delivered, data_share: floa
 def pooled_point(values: Array, share: float) -> Array:
     """A quantile of all finite `values` (runs, MSs), as one value for each run, with the quantile as their mean.
 
-    One drop has too few MSs for a point of its own. So each run gets the pooled point plus its first-order effect on
-    it, which gives Woodruff's interval, and lets two schemes be paired by drop.
+    One drop has too few MSs for a point of its own. So each run gets the pooled point plus its effect on it, found
+    by leaving the run out. That gives the jackknife's interval, and lets two schemes be paired by drop.
     """
     known = np.isfinite(values)
     if not known.any():
         return np.full(len(values), np.nan)
-    low, point, high = np.quantile(values[known], [share / 2, share, 1.5 * share])
-    surplus = (values <= point).sum(axis=1) - known.sum(axis=1) * (values[known] <= point).mean()
-    return point - surplus / known.sum(axis=1).mean() * (high - low) / share
+    pooled, runs = values[known], np.nonzero(known)[0]
+    point = np.quantile(pooled, share)
+    others = (pooled[runs != run] for run in range(len(values)))
+    without = np.array([np.quantile(each, share) if each.size else point for each in others])
+    return point + (len(values) - 1) * (without.mean() - without)
 
 
 def ms_throughput(scenario: Scenario, delivered: Delivered, data_share: float) -> list[dict[str, Any] | None]:

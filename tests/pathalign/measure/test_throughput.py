@@ -10,6 +10,7 @@ import pathalign
 from bs_server.downlink.fair import ProportionalFair
 from bs_server.policies.turns import Equal
 from pathalign.measure.blocks import combined_sinrs
+from pathalign.measure.intervals import interval
 from pathalign.measure.throughput import pooled_point
 from pathalign.play.decode import decoded
 from pathalign.play.network.bs_process import open_session
@@ -102,13 +103,17 @@ def test_runs_give_the_same_figures_however_many_there_are():
     assert three["ci95"]["throughput"]["cell_mbps"] == pytest.approx(4.303 * np.std(cells, ddof=1) / 3**0.5, rel=1e-3)
 
 
-def test_the_edge_is_that_of_all_runs_and_its_spread_is_that_of_repeated_studies():
-    studies = np.random.default_rng(0).gamma(4, size=(300, 30, 10))
-    studies[:, ::2, -3:] = np.nan
-    by_run = np.array([pooled_point(each, 0.05) for each in studies])
-    points = np.nanquantile(studies.reshape(300, -1), 0.05, axis=1)
-    assert by_run.mean(axis=1) == pytest.approx(points)
-    assert by_run.std(axis=1, ddof=1).mean() / 30**0.5 == pytest.approx(points.std(), rel=0.2)
+def test_the_edge_is_that_of_all_runs_and_its_paired_interval_covers_the_difference():
+    rng = np.random.default_rng(0)
+    first = rng.gamma(4, size=(200, 12, 10))
+    first[:, ::2, -3:] = np.nan
+    second = 1.1 * first * rng.lognormal(0, 0.1, first.shape)
+    ours, theirs = (np.array([pooled_point(study, 0.05) for study in each]) for each in (first, second))
+    assert ours.mean(axis=1) == pytest.approx(np.nanquantile(first.reshape(200, -1), 0.05, axis=1))
+    true = np.nanquantile(second, 0.05) - np.nanquantile(first, 0.05)
+    assert np.mean([abs(each.mean() - true) < interval(each) for each in theirs - ours]) == pytest.approx(
+        0.95, abs=0.04
+    )
 
 
 class Favouring(Equal):
