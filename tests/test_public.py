@@ -33,7 +33,7 @@ CALLS = {
 PLUGIN = """Alignment BitReader BitWriter Bits BsContext BsHalf DecodeError DeltaPlan Estimate Feedback InputError
 MsContext MsHalf OutOfStep Scheme aggregate_channel dequantise pack_uints quantise read_taps unpack_uints write_taps
 BeamPilots BlockPilots FftPilots LadderContext Look MsView Pilots Policy PolicyContext PortPilots Resources Rung codec
-unit_step PathStatistics"""
+unit_step PathStatistics Candidate Scheduler SchedulerContext"""
 FLAGS = {
     "run": "set transport out json port pace realtime stay processes runs plugin",
     "bs": "set host port out json join-token join-token-file pace realtime stay plugin",
