@@ -109,7 +109,7 @@ def timeline_plot(gallery: Gallery, run: Measured) -> Plot | None:
     whole = all(len(run.scenario.slots_of(ms)) == slots for ms in run.scenario.mobiles)
     if whole and not (events & _IRREGULAR).any():
         return None
-    count = len(np.trim_zeros(events.any(axis=0), "b")) or 1
+    count = int(np.flatnonzero(events.any(axis=0)).max(initial=0)) + 1
     shown, step = min(count, MOST_ROWS), math.ceil(slots / _MOST_COLUMNS)
     events = np.bitwise_or.reduceat(events[:, :shown], range(0, slots, step)).T
     # A few MSs have a row for their DL, one for their UL, and a gap. Many have one row, where the UL covers the DL.

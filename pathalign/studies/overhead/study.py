@@ -70,8 +70,8 @@ def overhead(
         size = {"antennas": case.base.cell.antennas, "mobiles": len(case.base.mobiles)}
         best = max(case.points, key=lambda each: each["net_se_zf_subband"] or 0, default={})
         for each in case.points:
-            change = differences(*(case.summaries[x["settings"]] for x in (best, each)))["net_se_subband.zf"]
-            each["behind_best"], each["behind_best_ci95"] = change
+            changes = differences(case.summaries[best["settings"]], case.summaries[each["settings"]])
+            each["behind_best"], each["behind_best_ci95"] = changes["net_se_subband.zf"]
         case.points = sorted(
             (size | each for each in case.points), key=lambda p: (names.index(p["scheme"]), p["curve"])
         )

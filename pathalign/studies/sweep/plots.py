@@ -68,8 +68,8 @@ def _draw(axes: Axes, curves: Curves, field: str, read: Callable[[Summary], Any]
         wrong = [bool(spoilt(summary, field)) for _, summary in curve]
         cross_out(axes, xs[wrong], values[wrong])
     if named:
-        tilted = sum(len(str(x)) + 2 for x in places) > 44
-        axes.set_xticks(range(len(places)), map(str, places), **({"rotation": 25, "ha": "right"} if tilted else {}))
+        tilt, side = (25, "right") if sum(len(str(x)) + 2 for x in places) > 44 else (0, "center")
+        axes.set_xticks(range(len(places)), map(str, places), rotation=tilt, ha=side)
         axes.set_xlim(-0.5, len(places) - 0.5)
     elif len(places) <= 10:
         if log:
