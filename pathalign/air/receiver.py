@@ -1,6 +1,6 @@
 """What the antennas receive: the DL pilots at an MS, and the UL pilots at the BS, each with its noise."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import singledispatch
 
 import numpy as np
@@ -9,7 +9,7 @@ from pathalign.air.channels import Channel, tone_profiles
 from pathalign.air.shifted import Delays, impulse_response, on_tones
 from shared.arrays import Array
 from shared.pilots import BeamPilots, FftPilots, Pilots, PortPilots, TrainingPilots, middle_tones
-from shared.reuse import reused
+from shared.reuse import content, reused
 from shared.streams import SlotNoise
 
 #: Added to a past slot, it names noise that no slot's own pilots get.
@@ -57,6 +57,7 @@ class Receiver:
 
     def __init__(self, channel: Channel, tones: int, noise_var: float, noise: SlotNoise) -> None:
         self._channel, self._tones, self._noise_var, self._noise = channel, tones, noise_var, noise
+        self._named: tuple[Pilots | None, Hashable] = None, None
 
     def hear(self, slot: int, pilots: Pilots) -> Array:
         """(runs, [MS antennas,] *elements). A slot before 0 is one of the training slots."""
@@ -73,10 +74,20 @@ class Receiver:
         def heard() -> Array:
             return self._noisy(noiseless(pilots, channel.gains(slot), channel.delays, self._tones), noise_key)
 
-        if channel.name is None or type(pilots) is not PortPilots:
+        if channel.name is None or (name := self._name_of(pilots)) is None:
             return heard()
         # A user's scheme may write to what it receives.
-        return reused((Receiver, channel.name, pilots, self._noise_var, slot, noise_key), heard, bulky=True).copy()
+        return reused((Receiver, channel.name, name, self._noise_var, slot, noise_key), heard, bulky=True).copy()
+
+    def _name_of(self, pilots: Pilots) -> Hashable:
+        """For CSI-RS, which is slow to make. Beams that cannot change are hashed once."""
+        if type(pilots) is not BeamPilots:
+            return pilots if type(pilots) is PortPilots else None
+        if pilots.beams.flags.writeable:
+            return None
+        if self._named[0] is not pilots:
+            self._named = pilots, content(pilots.beams, pilots.every_prbs)
+        return self._named[1]
 
     def _noisy(self, signal: Array, noise_key: int) -> Array:
         if signal.size:

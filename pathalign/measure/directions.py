@@ -37,7 +37,10 @@ def dominant(rows: Array) -> Array:
 
 def subband_directions(responses: Responses, edges: tuple[int, ...], chosen: Array) -> Array:
     """(slots, runs, K, count, M) for the subbands `chosen` (slots, count), from all their tones and MS antennas."""
-    factors, gains = subband_factors(responses.parts, edges, chosen)[:, None], responses.gains
+    gains = responses.gains
+    if gains.shape[3] == 1 and all(each.edges == edges for each in responses.parts):
+        return unit(np.array([slot[:, :, 0, subbands] for slot, subbands in zip(gains, chosen, strict=True)]))
+    factors = subband_factors(responses.parts, edges, chosen)[:, None]
     ms_antennas, parts, antennas = gains.shape[-3:]
     if ms_antennas == 1 and 1 < factors.shape[-2] <= parts < antennas:
         # With fewer parts than antennas it is quicker to stay among the parts until the end.

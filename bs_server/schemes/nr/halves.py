@@ -39,7 +39,7 @@ class Nr(BsHalf):
         self._pilots: Pilots = PortPilots(config.every_prbs)
         self._slot = self._reported = context.first_slot
         self._setting_up, self._sending = False, True
-        self._checked: dict[bytes, list[Any]] = {}
+        self._checked: dict[bytes, list[Array]] = {}
 
     def _prbs_per_precoder(self) -> int:
         """At the antennas."""
@@ -69,6 +69,11 @@ class Nr(BsHalf):
         first = self._codebook.own_parts[0]
         return first, length - first
 
+    def _precoders(self, row: Bits) -> Array:
+        """Those of each layer of one run's report. A prediction is for one delay and period, so no point shares it."""
+        key = None if self._config.timing else content(Nr, self._codebook, row)
+        return reused(key, lambda: np.array(self._codebook.layers(self._unpack(row))))
+
     def _unpack(self, row: Bits) -> Any:
         source, codebook, lengths = BitReader(row[None]), self._codebook, self.report_lengths()
         report = codebook.ranks[lengths.index(len(row))].read(source) if lengths else codebook.unpack(source)
@@ -78,16 +83,16 @@ class Nr(BsHalf):
 
     def check(self, report: Bits) -> None:
         # Kept only to spare `update` the work.
-        self._checked = {report.tobytes(): [self._unpack(row) for row in report]}
+        self._checked = {report.tobytes(): [self._precoders(row) for row in report]}
 
     def update(self, control: Bits | None, report: Bits) -> None:
-        reports = self._checked.pop(report.tobytes(), None) or map(self._unpack, report)
+        reports = self._checked.pop(report.tobytes(), None) or map(self._precoders, report)
         self._directions, self._ranks = np.zeros_like(self._directions), np.zeros_like(self._ranks)
-        for run, pmi in enumerate(reports):
+        for run, layers in enumerate(reports):
             # The MS receives h^T w, so the channel that a precoder stands for is its conjugate.
-            directions = self._at_antennas(np.array(self._codebook.layers(pmi))).conj()
-            self._directions[run, : len(pmi)] = directions.reshape(-1, *self._directions.shape[2:])
-            self._ranks[run] = len(pmi)
+            directions = self._at_antennas(layers).conj()
+            self._directions[run, : len(layers)] = directions.reshape(-1, *self._directions.shape[2:])
+            self._ranks[run] = len(layers)
         self._reported = self._slot
 
     def _at_antennas(self, precoders: Array) -> Array:

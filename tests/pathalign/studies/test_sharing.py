@@ -30,6 +30,8 @@ POINTS = (
     {"feedback.scheme": "nr-doppler"},
     {"feedback.scheme": "nr-doppler", "feedback.period_slots": 2},
     {"feedback": {"scheme": "nr-fetype2"}},
+    {"feedback": {"scheme": "nr-fetype2"}, "link.delay_slots": 0},
+    {"feedback": {"scheme": "nr-fetype2", "nr": {"density": 0.5}}},
     {"feedback": {"scheme": "nr-fetype2"}, "sounding.snr_db": 0},
     {"feedback": {"scheme": "smart-innovation", "covariance": "modes"}},
     {"feedback": {"scheme": "smart-precoder"}},
