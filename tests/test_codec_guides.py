@@ -74,7 +74,7 @@ def test_the_manuals_torch_example_runs_on_a_float32_model(tmp_path):
 def test_the_notebook_runs_in_a_kernel():
     _, client, formats = map(optional, ("torch", "nbclient", "nbformat"))
     notebook = formats.read(ROOT / "examples" / "codec.ipynb", as_version=4)
-    notebook.cells[1].source = "TRAINING, STEPS, TEST, DROPS, SLOTS = 200, 40, 20, 2, 5"
+    notebook.cells[1].source = "TRAINING, STEPS, TEST, DROPS, SLOTS = 400, 150, 20, 2, 5"
     checks = """
 assert [len(curve) for curves in results.values() for curve in curves.values()] == [3] * 6
 assert all(bits == size for curves in results.values() for size, (bits, _) in curves["autoencoder"].items())
