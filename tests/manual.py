@@ -25,11 +25,24 @@ def table_of(key):
     return key.name.partition(".")[0] if "." in key.name else "."
 
 
+def has_a_row(key):
+    """One sentence names the keys that only a run folder's copy has, and the row `link` those of an MS's link."""
+    return not key.meaning.startswith("Written in a run folder's copy") and not key.name.startswith("ms.link.")
+
+
+def choices(key):
+    """The words that a key allows, unless its meaning names them all. Ranges are left to `pathalign keys`."""
+    words = key.allowed.split(", ")
+    if len(words) == 1 or " " in "".join(words) or all(word in key.meaning for word in words):
+        return ""
+    return " One of " + ", ".join(f"`{word}`" for word in words) + "."
+
+
 def keys_table(*tables):
-    keys = [key for key in all_keys() if table_of(key) in tables]
+    keys = [key for key in all_keys() if table_of(key) in tables and has_a_row(key)]
     prefix = f"{tables[0]}." if len(tables) == 1 else ""
-    rows = [[f"`{key.name.removeprefix(prefix)}`", key.default, key.meaning, key.allowed] for key in keys]
-    return markdown(["Key", "Default", "Meaning", "Allowed"], rows)
+    rows = [[f"`{key.name.removeprefix(prefix)}`", key.default, key.meaning + choices(key)] for key in keys]
+    return markdown(["Key", "Default", "Meaning"], rows)
 
 
 def schemes_table():
@@ -50,5 +63,5 @@ def current(text):
 
 
 if __name__ == "__main__":
-    for page in DOCS.glob("*.md"):
+    for page in DOCS.rglob("*.md"):
         page.write_text(current(page.read_text(encoding="utf-8")), encoding="utf-8")
