@@ -1,5 +1,5 @@
 # docker compose up: plays the paper's scenario, with a live view at http://127.0.0.1:8000.
-# Each run gets a new folder in ./results/compose. The settings are listed in docs/compose.md.
+# Each run gets a new folder in ./results/compose. The settings are listed in docs/reference/compose.md.
 # The z of a mount is its label for SELinux. Other systems ignore it.
 
 x-image: &image

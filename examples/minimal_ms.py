@@ -1,4 +1,4 @@
-"""A dumb-dft MS written from docs/protocol.md alone. It imports nothing from pathalign.
+"""A dumb-dft MS written from docs/reference/protocol.md alone. It imports nothing from pathalign.
 
 python examples/minimal_ms.py http://127.0.0.1:8000
 """

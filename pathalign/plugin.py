@@ -1,4 +1,4 @@
-"""The public names for writing a feedback scheme, a policy or a scheduler. See docs/plugins.md."""
+"""The public names for writing a feedback scheme, a policy or a scheduler. See docs/reference/plugins.md."""
 
 import math
 

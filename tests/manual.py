@@ -11,6 +11,7 @@ from pathalign.registry.reference import scheme_rows
 from pathalign.scenario.reference import all_keys
 
 DOCS = Path(__file__).parent.parent / "docs"
+REFERENCE = DOCS / "reference"
 MARKED = re.compile(r"<!-- (keys|schemes)(.*?) -->\n.*?<!-- end -->", re.DOTALL)
 ORIGINS = {"paper": "the paper", "pathalign": "this project", "nr": "5G NR"}
 
@@ -63,5 +64,5 @@ def current(text):
 
 
 if __name__ == "__main__":
-    for page in DOCS.rglob("*.md"):
+    for page in REFERENCE.glob("*.md"):
         page.write_text(current(page.read_text(encoding="utf-8")), encoding="utf-8")

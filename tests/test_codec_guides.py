@@ -60,7 +60,7 @@ def test_the_guides_command_runs(guide):
 
 @pytest.mark.slow
 def test_the_manuals_torch_example_runs_on_a_float32_model(tmp_path):
-    torch, (example,) = optional("torch"), blocks("plugins.md", "py")
+    torch, (example,) = optional("torch"), blocks("reference/plugins.md", "py")
     (tmp_path / "net.py").write_text(example)
     exec(example.partition("pathalign.register")[0], names := {})
     torch.save(names["Autoencoder"]().state_dict(), "model.pt")

@@ -31,7 +31,7 @@ def desk(tmp_path, monkeypatch):
 
 
 def test_the_tables_are_those_of_the_code():
-    pages = {page.name: page.read_text(encoding="utf-8") for page in manual.DOCS.glob("*.md")}
+    pages = {page.name: page.read_text(encoding="utf-8") for page in manual.REFERENCE.glob("*.md")}
     assert [name for name, text in pages.items() if manual.current(text) != text] == [], "run python -m tests.manual"
     shown = {table for found in manual.MARKED.findall(pages["scenarios.md"]) for table in found[1].split()}
     assert {manual.table_of(key) for key in all_keys()} == shown and "<!-- schemes -->" in pages["schemes.md"]

@@ -53,7 +53,8 @@ FLAGS = {
     "keys": "json",
 }
 ROUTES = "/ /health /metrics /v1/status /v1/join /v1/ms/{ms_id}/turn /v1/ms/{ms_id}/reports /v1/air/ms/{ms_id}/pilots"
-MANUAL = "".join(path.read_text() for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
+PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]}
+MANUAL = "".join(PAGES.values())
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -93,7 +94,15 @@ def test_the_readmes_python_runs(tmp_path, monkeypatch, capsys):
     assert -11 < float(capsys.readouterr().out.split()[0]) < -8
 
 
+def leads_somewhere(page, link):
+    file, _, anchor = link.partition("#")
+    target = (page.parent / file).resolve() if file else page
+    if not anchor or not target.exists():
+        return target.exists()
+    headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+    return anchor in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_in_the_manual_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        targets = re.findall(r"\]\(([^)#:]+)[#)]", page.read_text())
-        assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = [(page, link) for page, text in PAGES.items() for link in re.findall(r"\]\(([^):]+)\)", text)]
+    assert [(page.name, link) for page, link in links if not leads_somewhere(page, link)] == []

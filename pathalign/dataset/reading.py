@@ -40,7 +40,7 @@ def reading_of(root: Catalogue, given: dict[str, Any]) -> Reading:
     """`given` are the keys that the user has set."""
     layouts = [given["layout"]] if "layout" in given else fitting_layouts(root)
     if not layouts:
-        raise InputError("no layout fits, and docs/traces.md says what each needs")
+        raise InputError("no layout fits, and docs/reference/traces.md says what each needs")
     keys = {"layout": layouts[0]} | given
     if layouts[0] not in ("frequency", "angular-delay"):
         return _of_paths(root, keys)

@@ -1,4 +1,4 @@
-"""The summary of a run, as `summary.json` holds it. Its fields are public; docs/results.md explains them."""
+"""The summary of a run, as `summary.json` holds it. Its fields are public; docs/reference/results.md explains them."""
 
 import hashlib
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""How an MS gets onto a shared uplink, and how it says that its report is short. docs/uplink.md has the layouts."""
+"""How an MS gets onto a shared uplink, and says that its report is short. See docs/reference/protocol.md."""
 
 import hashlib
 import struct

@@ -1,1 +1,1 @@
-"""Channel traces that users bring from other simulators. docs/traces.md lists the layouts."""
+"""Channel traces that users bring from other simulators. docs/reference/traces.md lists the layouts."""

@@ -1,4 +1,4 @@
-"""docs/protocol.md's samples and tables, held to the code."""
+"""docs/reference/protocol.md's samples and tables, held to the code."""
 
 import base64
 import json
@@ -16,7 +16,7 @@ from shared.wire.calls import Call
 from shared.wire.messages import DownlinkMessage
 from tests.helpers import ROOT, served
 
-PAGE = (ROOT / "docs" / "protocol.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "reference" / "protocol.md").read_text(encoding="utf-8")
 
 
 def block(language):

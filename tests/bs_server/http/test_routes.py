@@ -167,7 +167,7 @@ def test_health_docs_and_metrics():
     assert samples["pathalign_nmse_db", "predicted", "0"] < 0 < samples["pathalign_http_bytes_total", "sent"]
     for name in ("slot", "report", "bs"):
         assert samples[(f"pathalign_{name}_seconds_count",)] == 1 == samples[f"pathalign_{name}_seconds_bucket", "10.0"]
-    listed = (ROOT / "docs" / "running.md").read_text(encoding="utf-8")
+    listed = (ROOT / "docs" / "reference" / "running.md").read_text(encoding="utf-8")
     assert [name for name in names if f"`{name.removeprefix('pathalign_')}" not in listed] == []
 
 

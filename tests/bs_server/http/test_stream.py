@@ -1,4 +1,4 @@
-"""The stream as docs/protocol.md describes it, through a WebSocket client that knows nothing of the project."""
+"""The stream of docs/reference/protocol.md, through a WebSocket client that knows nothing of the project."""
 
 import json
 from contextlib import contextmanager

@@ -1,6 +1,6 @@
 """Urban macro drops against TR 38.901's formulas, 3GPP's calibration and Sionna's figures.
 
-`pytest tests/pathalign/air/test_uma.py -m slow -s` prints our side of the table in docs/channels.md.
+`pytest tests/pathalign/air/test_uma.py -m slow -s` prints our side of the table in docs/reference/channels.md.
 """
 
 import numpy as np
