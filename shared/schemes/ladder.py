@@ -48,7 +48,7 @@ class Rung:
     report_bits: int | None = None
     #: Changes to a candidate's settings that leave its size alone. They are tried on the winner of each budget.
     variants: tuple[dict[str, Any], ...] = ()
-    #: Variants that save pilots. They are tried only where those count: for the net SE and the throughput.
+    #: Variants that give up SGCS for rate, as fewer pilots do. They are tried only for the net SE and the throughput.
     savings: tuple[dict[str, Any], ...] = ()
 
 

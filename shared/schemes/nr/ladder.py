@@ -1,7 +1,7 @@
 """The NR configurations that fit a cell, as candidates for the frontier.
 
 Each costs a small run, so those that cannot win are left out. All aim at the subbands' eigenvectors, which is what the
-frontier's SGCS measures.
+frontier's SGCS measures. For a rate, each PRB's channel is tried as the aim too.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +20,7 @@ from shared.schemes.nr.timing import Timing
 
 _Settings = dict[str, Any]
 _TARGET = {"target": "eigenvector"}
+_BY_PRB = {"nr.target": "prbs"}
 _FILTERS = ({"nr.filter": "delay"}, {"nr.filter": "time"})
 #: Half the CSI-RS, and for a prediction of one interval also half as often.
 _SPARSE = {"nr.density": 0.5}
@@ -43,14 +44,14 @@ def type1_ladder(context: LadderContext) -> Iterator[Rung]:
     sizes = (0, *subband_sizes(context.tones // PRB_TONES))
     choices = product(_shapes(context), sizes, (1, 2))
     rungs = _fitting(context, ({"shape": s, "subband_prbs": size, "mode": m, **_TARGET} for s, size, m in choices))
-    return (replace(rung, variants=_FILTERS, savings=_SPARSE_FILTERED) for rung in rungs)
+    return (_for_rate(replace(rung, variants=_FILTERS, savings=_SPARSE_FILTERED)) for rung in rungs)
 
 
 def etype2_ladder(context: LadderContext) -> Iterator[Rung]:
     """Every combination, on each of the `_bands`. The MS's filters are tried on the winners."""
     choices = product(_shapes(context), _bands(context), range(1, 9))
     rungs = _fitting(context, ({"shape": s, **band, "combination": pc, **_TARGET} for s, band, pc in choices))
-    return (replace(rung, variants=_FILTERS, savings=_SPARSE_FILTERED) for rung in rungs)
+    return (_for_rate(replace(rung, variants=_FILTERS, savings=_SPARSE_FILTERED)) for rung in rungs)
 
 
 def fetype2_ladder(context: LadderContext) -> Iterator[Rung]:
@@ -76,10 +77,16 @@ def doppler_ladder(context: LadderContext) -> Iterator[Rung]:
         return [settings | {"combination": pc, "intervals": intervals} for pc in _DOPPLER_ORDER]
 
     aims = product(_shapes(context), _bands(context)[:1], context.budgets, _DOPPLER_AIMS)
-    return _distinct(
+    rungs = _distinct(
         _soonest(context, partial(choices, {"shape": shape, **band}, several), budget, _DOPPLER_ORDER.index(aim))
         for shape, band, budget, (several, aim) in aims
     )
+    return map(_for_rate, rungs)
+
+
+def _for_rate(rung: Rung) -> Rung:
+    """Aiming at each PRB's channel loses a little SGCS, and gains a few percent of rate, whatever the pilots."""
+    return replace(rung, savings=tuple(each | _BY_PRB for each in ({}, *rung.savings)))
 
 
 def _soonest(context: LadderContext, choices: Callable[[int], list[_Settings]], budget: int, aim: int) -> Rung | None:

@@ -46,3 +46,10 @@ def test_port_selection_is_also_offered_with_prediction_and_with_fewer_pilots():
 
 def test_a_rung_has_the_size_of_its_longest_rank():
     assert [rungs(scheme, max_rank=2)[0].report_bits for scheme in LADDERS] == [1 + 11, 1 + 3 + 113, 1 + 3 + 56]
+
+
+@pytest.mark.parametrize("scheme", ["nr-type1", "nr-etype2", "nr-doppler"])
+def test_for_a_rate_a_codebook_may_aim_at_each_prb_with_all_its_pilots_or_fewer(scheme):
+    for rung in rungs(scheme):
+        tried = {(each["nr.target"], each.get("nr.density", 1)) for each in rung.savings}
+        assert tried == {("prbs", 1), ("prbs", 0.5)}
