@@ -73,7 +73,9 @@ class DataAir:
         """Equal only where the references are. They do not depend on the scheme."""
         scenario, names = self._scenario, tuple(channel.name for channel in self._channels)
         mobiles = tuple((scenario.snr_db_of(ms), scenario.slots_of(ms)) for ms in scenario.mobiles)
-        settings = scenario.slots, scenario.warmup_slots, self.edges, repr(scenario.downlink)
+        # A worker may outlive its study, and a user's scheduler may change under its name.
+        scheduler = repr(scenario.downlink), repr(scenario.plugins.get(scenario.downlink.scheduler))
+        settings = scenario.slots, scenario.warmup_slots, self.edges, *scheduler
         return None if None in names else (DataAir, names, mobiles, *self._ranks, *settings)
 
     def _link(self, which: int) -> DataLink:

@@ -8,6 +8,7 @@ from pathalign.air.channels import CdlChannel
 from pathalign.measure import scoring
 from pathalign.measure.blocks import DataAir
 from pathalign.studies.workers import open_study
+from shared.reuse import forget, reusing
 from tests.helpers import comparable
 
 SHORT = {"slots": 8, "warmup": 4, "runs": 2, "population.count": 2, "cell.train_slots": 16, "cell.tones": 288}
@@ -73,3 +74,18 @@ def test_a_second_point_makes_no_channel_report_true_direction_or_reference_agai
     alone, calls[:] = list(calls), []
     study(tmp_path / "both", points, 1)
     assert calls == alone and len(set(alone)) == 5
+
+
+def test_a_worker_serves_the_references_anew_once_a_users_scheduler_has_changed():
+    def perfect(ms_id):
+        pathalign.register("one", type("One", (pathalign.plugin.Scheduler,), {"schedule": schedule_of(ms_id)}))
+        summary = pathalign.run(scenarios([{"runs": 1, "downlink.scheduler": "one"}])[0]).summary
+        return [ms["throughput"]["perfect_mbps"] > 0 for ms in summary["ms"]]
+
+    def schedule_of(ms_id):
+        return lambda self, slot, mobiles: {each.id: 1 for each in mobiles if each.id == ms_id}
+
+    with reusing("the scope of two studies on one cluster"):
+        served = [perfect(0), perfect(1)]
+    forget()
+    assert served == [[True, False], [False, True]]
