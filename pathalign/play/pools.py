@@ -5,6 +5,7 @@ read, made and learnt is used again.
 """
 
 import queue
+import sys
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import BrokenExecutor
@@ -92,6 +93,13 @@ class _Remote(Pool):
         """Raise RunError if no result can come any more."""
 
 
+def _keep_memory() -> None:
+    """Where psutil is installed, loky takes 300 MB of growth for a leak, and starts anew without what was kept."""
+    from joblib.externals.loky import process_executor
+
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+
+
 class LocalPool(_Remote):
     """A lane's process starts with its first call, and lasts as long as the pool."""
 
@@ -107,7 +115,7 @@ class LocalPool(_Remote):
         from joblib.externals.loky import ProcessPoolExecutor
 
         if lane not in self._executors:
-            self._executors[lane] = ProcessPoolExecutor(1, env=_ONE_BLAS_THREAD)
+            self._executors[lane] = ProcessPoolExecutor(1, initializer=_keep_memory, env=_ONE_BLAS_THREAD)
         try:
             self._await(lane, self._executors[lane].submit(call))
         except BrokenExecutor:

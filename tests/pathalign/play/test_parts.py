@@ -1,7 +1,12 @@
 """Runs that are played apart, in any process, add up to what one process gives that plays them in turn."""
 
 import json
+import os
+import sys
+import time
 from collections import Counter
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,6 +16,7 @@ from pathalign.measure.merging import Summed, add_part, part_of
 from pathalign.measure.summary import summarise
 from pathalign.measure.tally import Tally
 from pathalign.play import parts
+from pathalign.play.pools import LocalPool
 from pathalign.play.stepping import play
 from pathalign.play.world import World, batches
 from pathalign.progress import Progress
@@ -128,3 +134,15 @@ def test_an_interrupted_study_keeps_its_finished_runs(tmp_path, monkeypatch):
     assert sweep("broken") == unbroken
     assert [run for _, run in played[5:]] == [0, 2, 2]
     assert {path.suffix for path in (tmp_path / "broken" / "points").iterdir()} == {".json"}
+
+
+@pytest.mark.slow
+def test_a_worker_that_keeps_much_is_not_started_anew():
+    def grow(megabytes):
+        vars(sys).setdefault("kept", []).append(np.ones(megabytes << 17))
+        time.sleep(1.1)  # The pool looks at a worker's memory once a second.
+        return os.getpid()
+
+    with closing(LocalPool(1, "")) as pool:
+        ids = [pool.submit(0, partial(grow, size)) or pool.next_result()[1] for size in (1, 330, 1)]
+    assert len(set(ids)) == 1
