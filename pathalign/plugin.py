@@ -1,15 +1,12 @@
 """The public names for writing a feedback scheme, a policy or a scheduler. See docs/reference/plugins.md."""
 
-import math
-
 from bs_server.downlink.interface import Candidate, Scheduler, SchedulerContext
 from bs_server.policies.interface import MsView, Policy, PolicyContext, Resources
 from pathalign.adapter import codec
 from shared.aligning import Alignment, DeltaPlan, read_taps, write_taps
 from shared.errors import DecodeError, InputError, OutOfStep
 from shared.pilots import BeamPilots, BlockPilots, FftPilots, Pilots, PortPilots, aggregate_channel
-from shared.quantisers import scalar
-from shared.quantisers.scalar import dequantise, quantise
+from shared.quantisers.scalar import dequantise, quantise, unit_step
 from shared.schemes.halves import BsContext, BsHalf, Estimate, MsContext, MsHalf
 from shared.schemes.ladder import LadderContext, Rung
 from shared.schemes.scheme import Look, Scheme
@@ -59,9 +56,3 @@ __all__ = [
     "unpack_uints",
     "write_taps",
 ]
-
-
-def unit_step(bits: int) -> float:
-    """The step with the least error for complex Gaussian values of power 1."""
-    # To a filter that undoes the quantiser's gain, as ours do, every step of one bit is as good as any other.
-    return 2 / math.sqrt(math.pi) if bits == 1 else scalar.unit_step(bits)
