@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pathalign.measure.merging import Summed
+from pathalign.measure.ratios import mean_of
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 
@@ -62,8 +63,8 @@ def arrivals_by_run(scenario: Scenario, visits: Visits) -> dict[str, Array]:
     return {
         "present": visits.slots(warmup).sum(axis=1) / (scenario.slots - warmup),
         "count": served + left,
-        "usable_s": np.nansum(waits_s, axis=1) / np.where(served, served, np.nan),
-        "unserved_share": left / np.where(served + left, served + left, np.nan),
+        "usable_s": mean_of(np.nansum(waits_s, axis=1), served),
+        "unserved_share": mean_of(left, served + left),
     }
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathalign.measure.tally import number
+from pathalign.measure.ratios import number
 from shared.arrays import Array
 
 

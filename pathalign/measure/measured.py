@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pathalign.measure.rates import RATE_NAMES
-from pathalign.measure.tally import Tally, decibels, mean_of
+from pathalign.measure.ratios import decibels, mean_of
+from pathalign.measure.tally import Tally
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bs_server.core.ledger import SlotRecord
+from pathalign.measure.ratios import mean_of
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 
@@ -75,16 +76,13 @@ def service_by_run(service: Array) -> dict[str, Any]:
     """Each run's figures over the MSs of `service`, with NaN where a run has none."""
     own = dict(zip(SERVICE, np.moveaxis(service, -1, 0), strict=True))
 
-    def ratio(part: Array, whole: Array) -> Array:
-        return part / np.where(whole > 0, whole, np.nan)
-
     def share(part: str, whole: str) -> Array:
-        return ratio(own[part].sum(axis=1), own[whole].sum(axis=1))
+        return mean_of(own[part].sum(axis=1), own[whole].sum(axis=1))
 
     rates, present = own["arrived_bits"] / np.maximum(own["slots"], 1), np.count_nonzero(own["slots"], axis=1)
     return {
         "age_slots": {"mean": share("age", "slots")},
-        "fairness": ratio(rates.sum(axis=1) ** 2, present * (rates**2).sum(axis=1)),
+        "fairness": mean_of(rates.sum(axis=1) ** 2, present * (rates**2).sum(axis=1)),
         "lost_share": share("lost", "reports"),
         "collided_share": share("collided", "reports"),
         "wasted_share": share("wasted", "grants"),

@@ -16,8 +16,9 @@ from pathalign.measure.intervals import interval, nmse_deviations
 from pathalign.measure.overhead import ledger_totals, overhead, reserved_share
 from pathalign.measure.protocol import age_p95, service_by_run, worst
 from pathalign.measure.rates import RATE_NAMES
+from pathalign.measure.ratios import decibels, mean_of, number
 from pathalign.measure.scoring import scored_subbands
-from pathalign.measure.tally import LOSSES, Tally, decibels, mean_of, number
+from pathalign.measure.tally import LOSSES, Tally
 from pathalign.measure.throughput import ms_throughput, throughput_by_run
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array

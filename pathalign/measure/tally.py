@@ -10,6 +10,7 @@ from pathalign.measure.arrivals import Visits
 from pathalign.measure.events import events_of
 from pathalign.measure.protocol import SERVICE
 from pathalign.measure.rates import RATE_NAMES
+from pathalign.measure.ratios import decibels, mean_of
 from pathalign.measure.throughput import Delivered
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
@@ -17,21 +18,6 @@ from shared.schemes.halves import Estimate
 from shared.statistics.interface import Statistics
 
 LOSSES = ("ul_lost", "dl_lost", "missed")
-
-
-def decibels(error: Array | float, power: Array | float) -> Array:
-    """NaN where there is nothing to divide."""
-    return 10 * np.log10(np.maximum(mean_of(error, power), 1e-30))
-
-
-def mean_of(total: Array | float, count: Array | float) -> Array:
-    """NaN where there is nothing to divide."""
-    return np.asarray(total) / np.where(np.asarray(count) > 0, count, np.nan)
-
-
-def number(value: Any) -> float | None:
-    """For JSON, which has no NaN."""
-    return float(value) if np.isfinite(value) else None
 
 
 class Scores(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 
 from bs_server.downlink.precoding import Transmission
 from pathalign.measure.merging import Summed
+from pathalign.measure.ratios import mean_of
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.mcs import TARGET_BLER
@@ -61,8 +62,7 @@ def ms_mbps(scenario: Scenario, delivered: Delivered, data_share: float) -> Arra
 
     The references need no CSI pilots or signalling, so they are the same whatever the scheme.
     """
-    slots = np.where(delivered.run_slots > 0, delivered.run_slots, np.nan)
-    return delivered.run_rates * _units(scenario, data_share)[:, None] / slots[:, None]
+    return mean_of(delivered.run_rates * _units(scenario, data_share)[:, None], delivered.run_slots[:, None])
 
 
 def _units(scenario: Scenario, data_share: float) -> Array:
@@ -76,9 +76,9 @@ def throughput_by_run(scenario: Scenario, delivered: Delivered, data_share: floa
     blocks, counted = delivered.run_blocks.sum(axis=1), np.isfinite(own).sum(axis=1)
     return {
         "cell_mbps": cell[:, 0],
-        "mean_mbps": np.nansum(own, axis=1) / np.where(counted, counted, np.nan),
+        "mean_mbps": mean_of(np.nansum(own, axis=1), counted),
         "p5_mbps": pooled_point(own, _EDGE),
-        "bler": delivered.run_failed.sum(axis=1) / np.where(blocks, blocks, np.nan),
+        "bler": mean_of(delivered.run_failed.sum(axis=1), blocks),
         "layers": delivered.run_layers.sum(axis=1) / slots,
         "ack_bits_per_slot": blocks / slots,
         **{f"{name}_cell_mbps": cell[:, link] for link, name in enumerate(LINKS) if link},

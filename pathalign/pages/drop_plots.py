@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.patches import RegularPolygon
 
 from pathalign.measure.measured import Measured
-from pathalign.measure.tally import decibels
+from pathalign.measure.ratios import decibels
 from pathalign.pages.plots import COLOURS, COLUMN, NMSE_LABEL, PAGE, Gallery, Plot, legend_below
 from pathalign.pages.run_plots import MOST_ROWS
 from pathalign.pages.tables import counted

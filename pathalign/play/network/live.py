@@ -9,7 +9,8 @@ from bs_server.core.ledger import CELL_COSTS, MS_COSTS, SlotRecord
 from bs_server.http.session import Session
 from bs_server.http.status import MsState, MsStatus, SharedUplinkStatus, Status
 from pathalign.measure.overhead import overhead
-from pathalign.measure.tally import LOSSES, mean_of, number
+from pathalign.measure.ratios import mean_of, number
+from pathalign.measure.tally import LOSSES
 from pathalign.measure.throughput import mbps_of_unit_rate
 from pathalign.play.world import World
 from shared.schemes.halves import Estimate

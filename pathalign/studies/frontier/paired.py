@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pathalign.measure.intervals import by_run, interval
-from pathalign.measure.tally import number
+from pathalign.measure.ratios import number
 from pathalign.pages.tables import MISSING, WRONG, Table, figure
 from pathalign.studies.frontier.case import Case
 from pathalign.studies.frontier.points import ACCOUNTINGS, FIELDS, Point, envelope, net_share

@@ -9,7 +9,8 @@ from scipy.linalg import block_diag
 
 from bs_server.schemes.tracking import TrackingHalf
 from pathalign.measure.collisions import collisions
-from pathalign.measure.tally import Tally, decibels
+from pathalign.measure.ratios import decibels
+from pathalign.measure.tally import Tally
 from pathalign.play.stepping import play
 from pathalign.play.world import World
 from pathalign.progress import Progress
