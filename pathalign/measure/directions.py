@@ -6,11 +6,11 @@ over the rows h of H. Its conjugate is the precoder, the dominant eigenvector of
 
 import numpy as np
 
-from pathalign.measure.responses import Responses, subband_factors, unit
+from pathalign.measure.responses import Responses, subband_factors
 from pathalign.scenario.schema import Scenario
 from shared.arrays import Array
 from shared.pilots import PRB_TONES
-from shared.schemes.layers import leading, top_eigenvectors
+from shared.schemes.layers import leading, top_eigenvectors, unit
 from shared.schemes.nr.subbands import subband_sizes
 
 

@@ -7,8 +7,9 @@ receives it, and the g_j are the others'.
 
 import numpy as np
 
-from pathalign.measure.responses import energy, unit
+from pathalign.measure.responses import energy
 from shared.arrays import Array
+from shared.schemes.layers import unit
 
 RATE_NAMES = ("mf", "zf", "mf_perfect", "zf_perfect")
 #: Loads the Gram matrix of unit-norm estimates, so that ZF becomes the pseudo-inverse where it is singular.

@@ -13,6 +13,7 @@ import numpy as np
 
 from shared.arrays import Array
 from shared.schemes.halves import Estimate
+from shared.schemes.layers import unit
 
 #: A subband's rows leave out what lies this far below the strongest, in amplitude.
 _NEGLIGIBLE = 1e-4
@@ -94,11 +95,6 @@ def _inner(first: Array, second: Array, axes: int) -> Array:
 def energy(values: Array, axes: int = 1) -> Array:
     """Σ |x|² over the last `axes` axes."""
     return _inner(values, values, axes)
-
-
-def unit(vectors: Array) -> Array:
-    """Scaled to norm 1 along the last axis. Zero stays zero."""
-    return vectors * (1 / np.sqrt(np.maximum(energy(vectors), 1e-300)))[..., None]
 
 
 @lru_cache(maxsize=2048)

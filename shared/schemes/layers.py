@@ -98,4 +98,5 @@ def top_eigenvectors(grams: Array, exact: bool = False) -> Array:
 
 
 def unit(vectors: Array) -> Array:
+    """Scaled to norm 1 along the last axis. Zero stays zero."""
     return vectors * (1 / np.sqrt(np.maximum(np.vecdot(vectors, vectors).real, 1e-300)))[..., None]
