@@ -115,6 +115,8 @@ def _draw(axes: Axes, panel: _Panel, looks: dict[str, Curve], target_db: float |
     if not points:
         axes.set_xlim(1, 1000)
         return
+    # On a log scale, round-off can hide from Matplotlib that a single point has no extent.
+    axes.update_datalim([(points[0][cost] * side, points[0][gain]) for side in (0.95, 1.05)])
     bars = paired_bars(case, points, gain)
     for curve, look in looks.items():
         if own := [each for each in points if each["curve"] == curve]:
