@@ -24,10 +24,9 @@ def _value(summary: Summary, field: str, digits: int, unit: str = "", scale: flo
 def _played(scenario: Scenario, summary: Summary) -> str:
     schemes, cell = list(dict.fromkeys(ms["scheme"] for ms in summary["ms"])), scenario.cell
     named = ", ".join(schemes) if len(schemes) <= _MOST_SCHEMES else counted(len(schemes), "scheme")
-    present = sum(ms["slots"] for ms in summary["ms"]) / summary["slots"]
     mobiles = counted(len(summary["ms"]), "MS")
     if scenario.lives:
-        mobiles = f"{present:.1f} MSs at a time"
+        mobiles = f"{summary['arrivals']['present']:.1f} MSs at a time"
     runs = f"{summary['runs']} runs of " * (summary["runs"] > 1)
     return (
         f"{mobiles} on {named}, with {counted(cell.antennas, 'BS port' if cell.panel else 'BS antenna')}, for {runs}"

@@ -41,6 +41,6 @@ def count(value: float) -> str:
     return figure(value, 2).rstrip("0").rstrip(".")
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: float, noun: str) -> str:
     """As in "1 MS" and "2 MSs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

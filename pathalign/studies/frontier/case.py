@@ -44,6 +44,12 @@ class Case:
         self.chosen_keys: list[set[str]] = []
         self._configurations: dict[str, Configuration] = {}
 
+    @property
+    def mobiles(self) -> float:
+        """How many MSs the cell has. A living one lists all that ever come, so there it is the mean number present."""
+        arrivals = next((each["arrivals"] for each in self.summaries.values()), None)
+        return round(arrivals["present"], 1) if arrivals else len(self.base.mobiles)
+
     def frontier_plans(self, schemes: Sequence[str], budgets: Sequence[int]) -> Iterator[Plan[None]]:
         """Plain rungs are measured as they are, and the others once their settings have been chosen."""
         for curve in (curve for scheme in schemes for curve in curves(self.base, scheme, budgets)):

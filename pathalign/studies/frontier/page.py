@@ -134,9 +134,9 @@ def _payoff(point: Point, name: str) -> str:
 
 def write_frontier_page(folder: Path, cases: Sequence[Case], report: dict[str, Any], setup_slots: int | None) -> None:
     cells = dict.fromkeys(
-        f"{counted(len(base.mobiles), 'MS')}, {base.cell.antennas} antennas, {base.cell.tones} tones, "
+        f"{counted(mobiles, 'MS')}, {base.cell.antennas} antennas, {base.cell.tones} tones, "
         f"{counted(base.runs, 'run')}, set-up spread over {setup_slots or base.slots} slots"
-        for base in (case.base for case in cases)
+        for base, mobiles in ((case.base, case.mobiles) for case in cases)
     )
     blocks: list[Block] = [
         Notices(report["notices"]),

@@ -47,7 +47,9 @@ class Trials:
     def __init__(self, base: Scenario, longest: int | None = None) -> None:
         mobiles = base.mobiles
         traced = [ms for ms in mobiles if ms.trace is not None]
-        runs = 1 if traced else math.ceil(max(_LINKS / len(mobiles), base.runs / _FEWER))
+        # A living cell lists all that ever come, and a short trial meets only those present.
+        present = sum(len(base.slots_of(ms)) for ms in mobiles) / base.slots if base.lives else len(mobiles)
+        runs = 1 if traced else math.ceil(max(_LINKS / max(present, 1), base.runs / _FEWER))
         keys: dict[str, Any] = {"seed": base.seed ^ 1, "runs": runs}
         cell = without_ms_keys(base, "join_slot", "leave_slot")
         #: Why the choices may be a little too good, if they may.

@@ -57,7 +57,7 @@ def write_overhead_page(
         (by_count, "mobiles", "MSs"),
     )
     caption = (
-        f"Pilots, overhead and net SE against the antennas, with {counted(len(base.mobiles), 'MS')} (above), and "
+        f"Pilots, overhead and net SE against the antennas, with {counted(by_antennas[0].mobiles, 'MS')} (above), and "
         f"against the MSs, with {base.cell.antennas} antennas (below)."
     )
     with gallery.figure("overhead", caption, PAGE, 4.6) as picture:

@@ -67,7 +67,7 @@ def overhead(
         workers.follow("Points", plans)
         workers.follow("Pilots", [case.pilots_plan(each) for case in cases for each in case.points])
     for case in cases:
-        size = {"antennas": case.base.cell.antennas, "mobiles": len(case.base.mobiles)}
+        size = {"antennas": case.base.cell.antennas, "mobiles": case.mobiles}
         best = max(case.points, key=lambda each: each["net_se_zf_subband"] or 0, default={})
         for each in case.points:
             changes = differences(case.summaries[best["settings"]], case.summaries[each["settings"]])

@@ -78,3 +78,10 @@ def test_pilots_are_saved_for_the_throughput_but_not_for_the_sgcs():
 def test_trials_grow_with_the_study(runs, tried):
     (scenario,) = next(Trials(small(runs=runs)).score([Configuration({PERIOD: 1})]))
     assert scenario.runs == tried
+
+
+def test_trials_of_a_living_cell_cover_as_many_mss_as_others_do():
+    base = pathalign.load_scenario("living", {"population.arrivals_per_s": 30, "slots": 4000})
+    (scenario,) = next(Trials(base).score([Configuration({PERIOD: 1})]))
+    # Of the 60 or so that ever come, 30 × 0.05 are present, and a trial covers 8.
+    assert len(base.mobiles) > 40 and scenario.runs == pytest.approx(8 / 1.5, abs=2)
