@@ -19,7 +19,7 @@ def figures(estimates, monkeypatch):
     two = scenario.feedback.model_copy(update={"max_rank": 2})
     monkeypatch.setattr(type(scenario), "feedback_of", lambda *_: two)
     tally = scored(scenario, [Still(GAINS, DELAYS)] * 4, estimates)
-    tally.active[:] = True
+    tally.visits.add_mobiles(scenario, range(1))
     return [_layers(scenario, tally, ms)[0] for ms in (*(slice(k, k + 1) for k in range(4)), slice(None))]
 
 
