@@ -112,6 +112,10 @@ class Session(Seating):
         if slot < self.station.slot:
             self._time_report(ms_id, slot, uplink, now_s)
         self.check_slot(ms_id, slot)
+        if self.realtime is not None and not self._setting_up and seat.opened_s > self.realtime.end_s:
+            # A BS that has fallen behind the clock must not pass for one that keeps up.
+            self._time_report(ms_id, slot, uplink, now_s)
+            raise Refusal("stale_slot", f"slot {slot} was over by the clock before it opened for MS {ms_id}")
         if ms_id in self._sent:
             raise Refusal("conflict", f"MS {ms_id} has already sent a different report for slot {slot}")
         try:
