@@ -50,6 +50,7 @@ class Code(Enum):
     DROWNED = WRONG, "The statistics were learnt from noise.", "predicted_nmse_db"
     NO_STATISTICS = CARE, "Reported statistics never arrived."
     SHORTCUT = NOTE, "A quicker filter was asked for, which may cost a little accuracy."
+    COARSE = NOTE, "A coarse quantiser may make a prediction too good. If it has, `mispredicted` says so."
     APPROXIMATE = CARE, "A filter's approximation may spoil its prediction, or its accuracy."
     SHORT_RUN = NOTE, "A run is too short for its measured error to be near the predicted one."
     MISPREDICTED = CARE, "The measured error is far from the predicted one."

@@ -58,7 +58,7 @@ class TrackingHalf(BsHalf):
         covariance = self.context.feedback.covariance
         if self._coarseness > COARSEST * self._reports:
             found.append(
-                Code.APPROXIMATE(
+                Code.COARSE(
                     "the quantiser is coarse against the channel's change between reports, so its error is not "
                     "white and the predicted NMSE may be too good"
                 )
