@@ -46,6 +46,7 @@ def test_from_a_wheel(from_wheel, tmp_path):
     assert_runs(from_wheel, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="not a clone")
 def test_from_a_git_url(tmp_path):
     assert_runs(install(tmp_path / "env", f"git+{ROOT.as_uri()}"), tmp_path)

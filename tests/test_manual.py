@@ -68,4 +68,4 @@ def test_the_guide_to_a_protocol_experiment_runs(desk):
         _, command, *arguments = shlex.split(line)
         printed = pathalign(command, *arguments, *cheaply[command].split())
     assert "Differences from uplink.policy=equal" in printed and "Age of" in printed
-    assert (desk / "results/loss/plots/nmse.svg").exists()
+    assert "age_slots" in (desk / "results/loss/sweep.csv").read_text()

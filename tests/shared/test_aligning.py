@@ -18,6 +18,8 @@ from tests import dense
 
 
 class Fixed:
+    name = None
+
     def __init__(self, taps, gains):
         self.delays, self.gains = tuple(taps), lambda slot: gains
 

@@ -87,7 +87,7 @@ def test_damaged_reports_are_refused_cleanly_or_give_a_finite_estimate(settings)
     bench, rng = Bench(small(WIDE | settings, slots=100)), np.random.default_rng(1)
     refused = 0
     while not bench.station.done:
-        shape = (1, sum(bench.station.mobiles[0].report_parts))
+        shape = (1, sum(bench.station.mobiles[0].standing.report_parts))
         uplink = Uplink(damaged(np.zeros(shape, np.uint8), rng))
         try:
             bench.cell.check(0, uplink)

@@ -17,6 +17,7 @@ from tests.helpers import TRACKERS, WIDE, Bench, first_ms, small
 NMSE_ONLY = {"tones": 1, "subbands": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "lossless_db"), [("dumb-dft", -8.63), ("smart", -9.08)])
 def test_a_tenth_lost_each_way_costs_little_and_is_predicted(scheme, lossless_db):
     ms = first_ms(16, feedback__scheme=scheme, link={"ul_loss": 0.1, "dl_loss": 0.1}, score=NMSE_ONLY)
@@ -25,6 +26,7 @@ def test_a_tenth_lost_each_way_costs_little_and_is_predicted(scheme, lossless_db
     assert ms["ul_setup_bits"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", TRACKERS)
 def test_prediction_stays_true_under_bursts_delay_and_a_period(scheme):
     link = {"ul_loss": 0.25, "dl_loss": 0.25, "burst_slots": 4, "delay_slots": 3}

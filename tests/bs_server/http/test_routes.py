@@ -182,6 +182,7 @@ def test_a_second_writer_is_refused(tmp_path):
         Journal(tmp_path / "messages.jsonl")
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(tmp_path):
     scenario = small(ONE, slots=100_000, link={"deadline_s": 0.05, "join_timeout_s": 600})
     with served(scenario) as (hosted, client):

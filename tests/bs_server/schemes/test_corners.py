@@ -24,6 +24,7 @@ def assert_sound(scenario):
     return tally
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["dumb-dft", "ideal", "smart", "smart-innovation"])
 @pytest.mark.parametrize("rho", [0.99, 1])
 def test_60_db_over_5000_slots(scheme, rho):

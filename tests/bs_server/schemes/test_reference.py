@@ -34,6 +34,7 @@ def test_householder_is_worse_than_dft():
     assert ms["nmse_db"] == pytest.approx(ms["predicted_nmse_db"], abs=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "mf", "zf"),
     [
@@ -64,6 +65,7 @@ def test_the_block_approximation_misleads_with_a_fixed_delta_and_says_so():
     assert any("block approximation" in warning for warning in ms["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "budget", "target"),
     [("smart-innovation", 56, -12.5), ("smart-innovation", 28, -9.3), ("dumb-schedule", 56, -8.5)],

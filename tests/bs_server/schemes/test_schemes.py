@@ -18,6 +18,7 @@ ELSEWHERE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ELSEWHERE)
 def test_the_gains_hold_on_other_cells_and_stay_above_the_floor(scenario):
     base = pathalign.load_scenario(

@@ -55,7 +55,7 @@ def test_late_control_cannot_depend_on_a_report_still_on_its_way(scheme):
     ]
     differs = []
     for slot in range(16):
-        differs.append(not np.array_equal(*(bench.station.mobiles[0].control for bench in benches)))
+        differs.append(not np.array_equal(*(bench.station.mobiles[0].standing.control for bench in benches)))
         for number, bench in enumerate(benches):
             uplink = bench.answer(0)
             bench.cell.close({} if (number, slot) == (1, 8) else {0: uplink})

@@ -162,6 +162,7 @@ def test_a_blank_slot_is_left_out_and_counted_but_not_in_format_1():
     assert (old.run_blanks.item(), old.run_served.item()) == (0, 10) and old.nmse_db(slice(2, None))[0] > -10
 
 
+@pytest.mark.slow
 def test_the_papers_cell_has_its_overhead_and_the_scored_tones_and_subbands_stand_for_all():
     few, every = (pathalign.run(None, {"score": score}).summary for score in ({}, {"tones": 32, "subbands": 11}))
     assert (round(100 * few["overhead"]["dl_share"], 1), 100 * few["overhead"]["ul_share"]) == (20.0, 6.25)

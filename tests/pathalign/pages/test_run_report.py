@@ -64,7 +64,8 @@ def test_the_headline_has_the_summarys_figures_and_marks_a_wrong_one():
     assert lines["Cost"].startswith(f"{sum(ms['ul_bits_per_slot'] for ms in summary['ms']) / 2:.1f} uplink")
 
 
-def test_a_run_prints_its_answer_and_only_on_request_its_tables(tmp_path):
+def test_a_run_prints_its_answer_and_only_on_request_its_tables(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "110")
     arguments = ["run", str(saved(tmp_path, small(slots=6))), "--transport", "memory", "--out"]
     short = CliRunner().invoke(app, [*arguments, str(tmp_path / "a")]).stdout
     long = CliRunner().invoke(app, ["replay", str(tmp_path / "a"), "--details"]).stdout

@@ -55,6 +55,7 @@ def in_memory(scenario):
     return close_to(comparable(pathalign.run(scenario).summary))
 
 
+@pytest.mark.slow
 def test_the_default_run_equals_memory_and_its_replay(tmp_path):
     (tmp_path / "shared").mkdir()
     (tmp_path / "shared" / "__init__.py").write_text("raise ImportError('the user has a package of this name')")
@@ -68,6 +69,7 @@ def test_the_default_run_equals_memory_and_its_replay(tmp_path):
     assert json.loads(command("replay", folder, "--json", cwd=tmp_path).stdout) == close_to(summary)
 
 
+@pytest.mark.slow
 def test_every_scheme_in_one_cell_on_a_bad_link_in_any_join_order(bs, ms, tmp_path):
     settings = {f"ms.{k}.feedback.scheme": name for k, name in enumerate(BUILT_IN)}
     settings |= {"ms.0.join_slot": 7, "ms.6.leave_slot": 30, "ms.7.feedback.period_slots": 3}
@@ -105,6 +107,7 @@ def test_a_client_that_knows_only_the_protocol_sends_the_same_bits(spawn, settin
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="the kernel is x86's")
 def test_a_smart_ms_on_another_blas_kernel_is_as_accurate(ms):
     settings = {"population.count": 2, "feedback.scheme": "smart", "ms.1.feedback.scheme": "smart-innovation"}
@@ -186,6 +189,7 @@ def test_a_run_whose_scoring_process_is_killed_fails_and_says_so():
         hosted.wait(Progress())
 
 
+@pytest.mark.slow
 def test_a_killed_bs_resumes_with_the_digest_of_an_unbroken_run(bs, ms, tmp_path):
     scenario, port = small({"ms.1.feedback.scheme": "smart", "link.ul_loss": 0.1}, slots=80), free_port()
     mobiles = ms(f"http://127.0.0.1:{port}", "--count", 2)
@@ -243,6 +247,7 @@ pathalign.register("dying", dataclasses.replace(strongest_tap.scheme, ms=Ms))
 """
 
 
+@pytest.mark.slow
 def test_a_run_outlives_an_ms_that_is_killed_whatever_its_exit_code_but_not_one_that_fails(tmp_path):
     def run(fate):
         (tmp_path / "dying.py").write_text(DYING.format(fate=fate))
@@ -257,6 +262,7 @@ def test_a_run_outlives_an_ms_that_is_killed_whatever_its_exit_code_but_not_one_
     assert failed.returncode == 1 and all(x in failed.stderr for x in ("MS 0 failed", "dying.py", "ZeroDivisionError"))
 
 
+@pytest.mark.slow
 def test_a_low_limit_on_open_files_is_raised_or_named(tmp_path):
     def run(hard):
         def limit():

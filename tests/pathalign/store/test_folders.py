@@ -166,7 +166,7 @@ def test_users_text_stays_text(tmp_path):
         (["bs", "--host", "0.0.0.0"], "give --join-token"),
         (["ms", "--bs", "ftp://127.0.0.1"], "allowed: a URL"),
         (["run", "--plugin", "nowhere.py"], "cannot read the plug-in"),
-        (["keys", "colour"], "no key's name holds"),
+        (["keys", "colour"], "no key's name or meaning holds"),
         (["replay", "nowhere"], "not a run folder"),
         (["sweep", "--vary", "feedback.bits=4,99"], "at feedback.bits=99"),
     ],

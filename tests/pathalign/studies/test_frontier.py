@@ -19,6 +19,7 @@ ONE = {**WIDE, "population.count": 1}
 TRACKING = ["dumb-dft", "dumb-schedule", "ideal", "smart", "smart-innovation"]
 
 
+@pytest.mark.slow
 def test_the_frontier_stays_above_the_floor_and_names_the_cheapest(tmp_path, table, figures):
     scenario = small(population__count=1, slots=60, warmup=15, runs=16, ms__rho=0.95)
     options = {"schemes": TRACKING, "budgets": [4, 32], "target_nmse_db": -9}
@@ -40,6 +41,7 @@ def test_the_frontier_stays_above_the_floor_and_names_the_cheapest(tmp_path, tab
     assert again.nmse_db == pytest.approx(best["nmse_db"])
 
 
+@pytest.mark.slow
 def test_each_case_gets_a_panel_and_nr_a_period_that_suits_it(tmp_path, figures):
     options = {"schemes": ["nr-type1", "smart-innovation"], "budgets": [8], "vary": {"ms.rho": [0.5, 0.9999]}}
     points = pathalign.frontier(small(ONE), out=tmp_path, runs=2, jobs=1, **options)["points"]

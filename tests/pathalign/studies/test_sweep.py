@@ -90,6 +90,7 @@ def test_a_wrong_figure_is_marked_everywhere_and_its_reason_given_once(tmp_path,
     assert "do not use" in [text.get_text() for text in figures["net_se_zf"].legends[0].texts]
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_and_another_is_refused(spawn, tmp_path, figures):
     vary, scenario = {"seed": list(range(1, 7))}, saved(tmp_path, small(slots=100))
     values = ",".join(map(str, vary["seed"]))

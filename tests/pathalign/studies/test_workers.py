@@ -138,6 +138,7 @@ def test_an_address_that_is_none_is_refused_at_once(tmp_path, address):
         sweep(tmp_path, "ideal", scheduler=address)
 
 
+@pytest.mark.slow
 def test_dask_needs_pathalign_on_its_workers_alone_and_never_hangs(spawn, tmp_path, figures, monkeypatch, capsys):
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
