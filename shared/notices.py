@@ -57,7 +57,7 @@ class Code(Enum):
 
     # Schemes and policies.
     NO_FIGURE = NOTE, "A scheme has no NMSE, or cannot predict it."
-    POOR_SETTING = CARE, "A scheme has a setting that wastes its bits."
+    POOR_SETTING = CARE, "A scheme, or one of its settings, does not suit the cell."
     DECODE_MISREAD = WRONG, "A codec's `decode` seems to mistake a type.", "nmse_db", "sgcs", "sgcs_subband", *_NET
     POLICY = CARE, "A policy could not do what it is meant to."
     PLUGIN = CARE, "Your own scheme or policy has something to say."

@@ -17,6 +17,8 @@ from shared.wire.bits import Bits, BitWriter
 
 #: With nothing lost, one report in so many gets a control all the same, for its check bits.
 CHECK_EVERY = 64
+#: With less of the paths' power than this in its model, the scheme is the wrong one for the channel.
+_LEAST_KEPT = 0.5
 
 
 class SmartPrecoder(BsHalf):
@@ -102,4 +104,14 @@ class SmartPrecoder(BsHalf):
         )
 
     def warnings(self) -> list[str]:
-        return [Code.NO_FIGURE("it reports directions, which have no NMSE: compare SGCS, sum SE and throughput")]
+        found: list[str] = [
+            Code.NO_FIGURE("it reports directions, which have no NMSE: compare SGCS, sum SE and throughput")
+        ]
+        if self._model.kept < _LEAST_KEPT:
+            found.append(
+                Code.POOR_SETTING(
+                    "its paths' delays lie so far apart that they turn within one subband, and smart-precoder leaves "
+                    f"out {100 * (1 - self._model.kept):.0f} % of their power; smart-innovation suits such a channel"
+                )
+            )
+        return found

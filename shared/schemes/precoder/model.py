@@ -66,6 +66,8 @@ class LayerModel:
         self.seen = self._whiten @ overlaps
 
         shares = statistics.powers * weights**2
+        #: The share of the power that a layer can be made of.
+        self.kept = float(shares.sum() / statistics.powers.sum())
         self._weights = np.maximum(weights**2, _LOADING)
         shifts, spreads = statistics.doppler()
         # A layer's phase is free, so the turn that all paths share is left out.

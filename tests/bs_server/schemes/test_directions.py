@@ -19,12 +19,18 @@ def two_antennas(folder, second_db):
     return {"slots": 30, "cell": {"antennas": 8, "tones": 96, "snr_db": 20, "train_slots": 40}, "ms": [ms]}
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "smart-precoder"])
 def test_both_antennas_are_tracked(scheme, tmp_path):
     feedback = {"scheme": scheme, "scalars_per_tap": 3, "bits": 6, "budget_bits": 100}
     ms = pathalign.run(two_antennas(tmp_path, 0) | {"feedback": feedback}).summary["ms"][0]
     # Either antenna alone would leave -3 dB.
     assert ms["nmse_db"] < -14 and ms["sgcs_subband"] > 0.93
+
+
+def test_smart_precoder_says_that_it_does_not_suit_paths_which_turn_within_a_subband(tmp_path):
+    summary = pathalign.run(two_antennas(tmp_path, 0) | {"feedback": {"scheme": "smart-precoder"}}).summary
+    (notice,) = (each for each in summary["notices"] if each["code"] == "poor-setting")
+    assert "turn within one subband" in notice["text"] and notice["level"] == "care"
 
 
 @pytest.mark.parametrize("scheme", ["dumb-schedule", "smart-innovation"])
