@@ -112,7 +112,7 @@ class Session(Seating):
         if slot < self.station.slot:
             self._time_report(ms_id, slot, uplink, now_s)
         self.check_slot(ms_id, slot)
-        if self.realtime is not None and not self._setting_up and seat.opened_s > self.realtime.end_s:
+        if self.realtime is not None and not self._setting_up and (seat.opened_s or 0) > self.realtime.end_s:
             # A BS that has fallen behind the clock must not pass for one that keeps up.
             self._time_report(ms_id, slot, uplink, now_s)
             raise Refusal("stale_slot", f"slot {slot} was over by the clock before it opened for MS {ms_id}")
